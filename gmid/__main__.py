@@ -1,0 +1,3 @@
+from gmid.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Transistor models: their parameters, their cards, and the operating point."""

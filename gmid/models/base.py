@@ -1,0 +1,164 @@
+"""What every transistor model offers. Nothing above this layer asks which model it has."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from gmid import arguments, quantities
+from gmid.arguments import Floats
+from gmid.errors import InputError, KeywordError
+from gmid.models.point import OperatingPoint, swept_names
+from gmid.quantities import AXES, INPUTS
+from gmid.text import printable
+
+Polarity = Literal["nmos", "pmos"]
+
+_NEARLY_ZERO_VDS = 1e-7
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """The sizes and biases that a model is meant for, which set its default table."""
+
+    vdd: float
+    lengths: tuple[float, float]
+    widths: tuple[float, float]
+    vsb: float
+    threshold: float
+    """About the highest threshold voltage in these ranges."""
+
+
+class Model(ABC):
+    """A transistor model with its parameters. Get one from `gmid.load_model`.
+
+    `evaluate`, `replace`, `name`, `polarity`, `kind` and `parameters` are public. The rest is the
+    protocol between gmid's models and its tables.
+    """
+
+    kind: ClassVar[str]
+    """Names the equations in table files."""
+    title: ClassVar[str]
+    revision: ClassVar[int]
+    """Raised whenever results change, so that tables built before count as out of date."""
+    stored: ClassVar[tuple[str, ...]]
+    """The quantities that a table holds by default."""
+    outputs: ClassVar[tuple[str, ...]]
+    """All that `compute` can give."""
+    smooth: ClassVar[bool] = True
+    """False if results have kinks or steps, which interpolation must not overshoot."""
+
+    def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
+        self.name = printable(name)
+        self.polarity = polarity
+        self._parameters = dict(parameters)
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """Every parameter by its lower-case SPICE name, with the signs that a card gives it."""
+        return MappingProxyType(self._parameters)
+
+    @property
+    @abstractmethod
+    def ranges(self) -> Ranges: ...
+
+    @abstractmethod
+    def replace(self, **parameters: float | str) -> Self:
+        """A copy with other parameters, by their lower-case SPICE names."""
+
+    @abstractmethod
+    def check_geometry(self, lengths: Floats, widths: Floats) -> None:
+        """Raise if the model does not hold for fingers of these sizes, which broadcast."""
+
+    @abstractmethod
+    def compute(self, points: Floats, names: Sequence[str]) -> Floats:
+        """One row for each name, for single fingers. The rows of `points` follow `AXES`."""
+
+    def prepare(self, dtype: str) -> None:  # noqa: B027
+        """Compile what `fill` needs, before a progress bar starts."""
+
+    def fill(
+        self, axes: Sequence[Floats], rows: range, names: Sequence[str], out: NDArray[Any]
+    ) -> None:
+        """Write these sweeps of VGS, counted through the grid of `axes`, to the start of `out`."""
+        sweep = len(axes[-1])
+        flat = np.arange(rows.start * sweep, rows.stop * sweep)
+        indices = np.unravel_index(flat, [len(axis) for axis in axes])
+        points = np.array([axis[index] for axis, index in zip(axes, indices, strict=True)])
+        out[:, : flat.size] = self.compute(points, names)
+
+    def evaluate(
+        self,
+        *,
+        L: ArrayLike | None = None,
+        W: ArrayLike | None = None,
+        vgs: ArrayLike | None = None,
+        vds: ArrayLike | None = None,
+        vsb: ArrayLike = 0.0,
+        temp: ArrayLike = 27.0,
+        nf: ArrayLike = 1,
+        **unknown: Any,
+    ) -> OperatingPoint:
+        """The operating point of `nf` fingers of total width `W`.
+
+        `L`, `W`, `vgs` and `vds` are required. Arguments are in SI units and °C, are magnitudes
+        for a PMOS, broadcast, and may be text such as `"0.5u"`.
+        """
+        arguments.refuse_unknown("evaluate", unknown, INPUTS)
+        given = dict(zip(INPUTS, (L, W, nf, vgs, vds, vsb, temp), strict=True))
+        if missing := [name for name, value in given.items() if value is None]:
+            raise KeywordError(f"evaluate needs {' and '.join(missing)}.")
+        inputs = {name: arguments.checked(name, v) for name, v in given.items() if v is not None}
+        arguments.common_shape(inputs)
+        self.check_geometry(inputs["L"], inputs["W"] / inputs["nf"])
+        return self.operating_point(inputs)
+
+    def operating_point(self, inputs: Mapping[str, Floats]) -> OperatingPoint:
+        """`evaluate` for inputs that are known to be valid."""
+        shape = arguments.common_shape(inputs)
+        values = {name: np.broadcast_to(inputs[name].copy(), shape) for name in INPUTS}
+        finger = {**values, "W": values["W"] / values["nf"]}
+        points = np.array([finger[name] for name in AXES]).reshape(len(AXES), -1)
+        results = self.compute(points, self.outputs)
+        self.check_finite(results)
+        fingered = bool((inputs["nf"] != 1).any())
+        for name, row in zip(self.outputs, results, strict=True):
+            values[name] = row.reshape(shape)
+            if fingered and quantities.find(name).width_power:
+                values[name] = values[name] * values["nf"]
+        values.setdefault("af", np.broadcast_to(self.flicker_exponent, shape))
+
+        near_zero = None
+        if (inputs["vds"] == 0).any():
+            nudged = {**values, "vds": np.where(values["vds"], values["vds"], _NEARLY_ZERO_VDS)}
+            near_zero = functools.cache(lambda: self.operating_point(nudged))
+        swept = swept_names(inputs, shape)
+        return OperatingPoint(self.name, values, swept=swept, near_zero_vds=near_zero)
+
+    @property
+    def flicker_exponent(self) -> float:
+        return self._parameters.get("af", 1.0)
+
+    def check_finite(self, results: NDArray[Any]) -> None:
+        if not np.isfinite(results).all():
+            raise InputError(
+                f"{self.name} has no finite result here. Check the units of its parameters, "
+                "and that the size, bias and temperature are ones that it is meant for."
+            )
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def _identity(self) -> tuple[Any, ...]:
+        return self.kind, self.polarity, tuple(sorted(self._parameters.items()))
+
+    def __repr__(self) -> str:
+        return f"<{self.title} {self.polarity.upper()} model {self.name!r}>"

@@ -1,0 +1,235 @@
+"""The operating point: one transistor at one bias, or an array of them."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gmid import files, quantities, text
+from gmid.arguments import Floats
+from gmid.errors import InputError, UnknownNameError
+from gmid.quantities import INPUTS, STRONG_FROM, WEAK_BELOW
+
+if TYPE_CHECKING:
+    import xarray
+
+_SUMMARY = (
+    INPUTS,
+    ("id", "ic", "gm_id", "id_w", "vt", "vov", "vdsat"),
+    ("gm", "gds", "gmb", "gm_gds", "ft", "gamma", "fco"),
+    ("cgg", "cgs", "cgd", "cgb", "cdd", "css"),
+)
+_SWEEP = ("L", "W", "nf", "vgs", "vds", "id", "gm", "gm_id", "ic", "gm_gds", "ft", "vdsat")
+_MOST_ROWS = 20
+
+
+class OperatingPoint:
+    """Geometry, bias, and every quantity that follows from them.
+
+    Read a quantity as `op.gm_id` or `op["gm_cgg"]`. Each is a float, or for a sweep an array of
+    `op.shape`; `op[3]` is then one of its points. Get one from `Model.evaluate` or `Table.size`.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        values: Mapping[str, Floats],
+        *,
+        notes: Sequence[str] = (),
+        swept: Sequence[str] = (),
+        near_zero_vds: Callable[[], "OperatingPoint"] | None = None,
+    ) -> None:
+        self._title = title
+        self._values = {name: np.asarray(array).view() for name, array in values.items()}
+        for array in self._values.values():
+            array.flags.writeable = False  # or the derived quantities would drift from the rest
+        self._notes = tuple(notes)
+        self._swept = tuple(swept)
+        self._near_zero_vds = near_zero_vds
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._values["vgs"].shape
+
+    @property
+    def region(self) -> Any:
+        """`weak` below IC = 0.1, `moderate` up to 10, and `strong` from there."""
+        ic = self._array("ic")
+        conditions = [ic < WEAK_BELOW, ic < STRONG_FROM, ic >= STRONG_FROM]
+        return _plain(np.select(conditions, ["weak", "moderate", "strong"], ""))
+
+    @property
+    def saturated(self) -> Any:
+        """Whether VDS reaches VDSAT, or 2 ID/gm for data that has no VDSAT."""
+        return _plain(self._array("vds") >= self._array(self._knee))
+
+    @property
+    def _knee(self) -> str:
+        return "vdsat" if "vdsat" in self._values else "vstar"
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return self._select(key)
+        array = self._array(key)
+        if key == "nf" and not np.isnan(array).any():
+            array = array.astype(np.int64)
+        return _plain(array)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __iter__(self) -> Iterator["OperatingPoint"]:
+        if not self.shape:
+            raise TypeError(
+                "A single operating point is not a sweep. Use to_dict() for its values."
+            )
+        return (self._select(index) for index in range(self.shape[0]))
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *quantities.available(self._values)]
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Results travel between processes; the closure cannot, so its answer goes instead.
+        state = dict(self.__dict__)
+        if self._near_zero_vds is not None:
+            state["_near_zero_vds"] = self._near_zero_vds()._itself
+        return state
+
+    def _itself(self) -> "OperatingPoint":
+        return self
+
+    def _select(self, index: Any) -> "OperatingPoint":
+        near = self._near_zero_vds
+        return OperatingPoint(
+            self._title,
+            {name: array[index] for name, array in self._values.items()},
+            notes=self._notes,
+            near_zero_vds=None if near is None else lambda: near()._select(index),
+        )
+
+    def _array(self, name: str) -> Floats:
+        if name in self._values:
+            return self._values[name]
+        quantity = quantities.require(name, self._values, self._title)
+        if quantity.name in self._values or quantity.formula is None:
+            return self._values[quantity.name]
+        with np.errstate(all="ignore"):
+            array = np.asarray(quantity.formula(_Arrays(self)))
+        if self._near_zero_vds is not None and np.isnan(array).any():
+            # At VDS = 0 a ratio such as gm/ID is 0/0, and has a limit.
+            array = np.where(np.isnan(array), self._near_zero_vds()._array(name), array)
+        return array
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every quantity under its name, with `region` and `saturated`."""
+        result = {name: self[name] for name in quantities.available(self._values)}
+        for name in ("region", "saturated"):
+            try:
+                result[name] = getattr(OperatingPoint, name).fget(self)
+            except UnknownNameError:
+                continue  # a table need not hold the quantities that these follow from
+        return result
+
+    def to_dataset(self) -> "xarray.Dataset":
+        """Every quantity as a variable. An argument that sweeps a dimension names it."""
+        import xarray
+
+        swept = self._swept or ("",) * len(self.shape)
+        dimensions = [name or f"dim_{axis}" for axis, name in enumerate(swept)]
+        dataset = xarray.Dataset(attrs={"device": self._title})
+        for name, values in self.to_dict().items():
+            if name in dimensions:
+                axis = dimensions.index(name)
+                lines = np.moveaxis(values, axis, 0).reshape(self.shape[axis], -1)
+                dataset.coords[name] = np.fmax.reduce(lines, axis=1)
+            else:
+                dataset[name] = (dimensions, values)
+            if name in quantities.NAMES:
+                quantity = quantities.find(name)
+                dataset[name].attrs = {"units": quantity.unit or "1", "long_name": quantity.label}
+        return dataset
+
+    def to_csv(self, path: files.PathLike) -> None:
+        """Write one row for each point, in SI units."""
+        files.write_text(path, csv_of(self.to_dict()))
+
+    def __repr__(self) -> str:
+        names = set(quantities.available(self._values))
+        body = self._sweep_rows(names) if self.shape else self._point_rows(names)
+        heading = self._title
+        if self.shape:
+            heading += f": {' × '.join(map(str, self.shape))} points"
+        elif "ic" in names and self.region:
+            heading += f": {self.region} inversion"
+        lines = [heading, text.columns(body, "  "), *self._notes]
+        if self._knee in names:
+            lines += self._saturation_warning()
+        return "\n".join(lines)
+
+    def _point_rows(self, names: set[str]) -> list[list[str]]:
+        groups = [[quantities.find(name) for name in group if name in names] for group in _SUMMARY]
+        rows: list[list[str]] = [[] for _ in range(max(map(len, groups)))]
+        for group in filter(None, groups):
+            cells = [(quantity.label, quantity.format(self[quantity.name])) for quantity in group]
+            for index, row in enumerate(rows):
+                label, value = cells[index] if index < len(cells) else ("", "")
+                row += [label, value + "  "]
+        return rows
+
+    def _sweep_rows(self, names: set[str]) -> list[list[str]]:
+        varied = [name for name in ("vsb", "temp") if np.unique(self._values[name]).size > 1]
+        shown = [quantities.find(name) for name in (*_SWEEP, *varied) if name in names]
+        arrays = [self._array(quantity.name).ravel() for quantity in shown]
+        rows = [[quantity.label for quantity in shown]]
+        for index in range(min(arrays[0].size, _MOST_ROWS)):
+            rows.append([q.format(array[index]) for q, array in zip(shown, arrays, strict=True)])
+        if arrays[0].size > _MOST_ROWS:
+            rows.append(["..."] * len(shown))
+        return rows
+
+    def _saturation_warning(self) -> list[str]:
+        vds, knee = self._array("vds"), self._array(self._knee)
+        count = int(np.sum(vds < knee))
+        if not count:
+            return []
+        if self.shape:
+            return [f"Warning: {count} of {vds.size} points are not saturated."]
+        below = quantities.find(self._knee).state(float(knee))
+        return [
+            f"Warning: not saturated. {quantities.find('vds').state(self.vds)} is below {below}."
+        ]
+
+
+class _Arrays:
+    """An operating point whose scalars stay NumPy's, which divide by zero without raising."""
+
+    def __init__(self, point: OperatingPoint) -> None:
+        self._point = point
+
+    def __getattr__(self, name: str) -> Floats:
+        return self._point._array(name)
+
+
+def _plain(array: Any) -> Any:
+    return array if array.ndim else array.item()
+
+
+def csv_of(values: Mapping[str, Any]) -> str:
+    """Named arrays of one shape as CSV, a column for each."""
+    if not values:
+        raise InputError("There is nothing to write.")
+    cells = [np.ravel(column).tolist() for column in values.values()]
+    return text.csv_text([list(values), *zip(*cells, strict=True)])
+
+
+def swept_names(arguments: Mapping[str, Floats], shape: tuple[int, ...]) -> list[str]:
+    """For each dimension, the first argument that varies along it alone, or else ''."""
+    names = [""] * len(shape)
+    for name, array in arguments.items():
+        padded = (1,) * (len(shape) - array.ndim) + array.shape
+        varying = [axis for axis, size in enumerate(padded) if size > 1]
+        if len(varying) == 1 and not names[varying[0]]:
+            names[varying[0]] = name
+    return names

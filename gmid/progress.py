@@ -1,0 +1,39 @@
+"""The library's only output: progress, on standard error."""
+
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+
+
+def _say(message: str) -> None:
+    if sys.stderr is not None:
+        print(message, file=sys.stderr, flush=True)
+
+
+@contextlib.contextmanager
+def compiling(title: str) -> Iterator[None]:
+    _say(f"Compiling {title} for this processor (once; up to half a minute)...")
+    yield
+
+
+@contextlib.contextmanager
+def bar(heading: str, total: int, *, shown: bool) -> Iterator[Callable[[int], None]]:
+    """Print `heading`, and give a function that advances a bar of `total` steps."""
+    if not shown:
+        yield lambda steps: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
+    _say(heading)
+    columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(elapsed_when_finished=True))
+    with Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as display:
+        task = display.add_task("", total=total)
+        yield lambda steps: display.advance(task, steps)
+
+
+def byte_size(count: float) -> str:
+    """As in `470 MB`."""
+    from gmid.units import engineering
+
+    return engineering(count, "B", 3)

@@ -1,0 +1,48 @@
+"""Numbers as engineers write them: `0.5u` in, `500 nm` out."""
+
+import math
+import re
+from decimal import Decimal
+
+from gmid.errors import InputError
+
+_EXPONENTS = {
+    **{"a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3},
+    **{"k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12, "": 0},
+}
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.ASCII)
+_UNPREFIXED = ("", "°C", "dB", "°", "%", "S/A", "m²")
+
+
+def parse(text: str, name: str, unit: str = "") -> float:
+    """Read a number with an optional SI prefix and an optional `unit`, as in `0.5um`.
+
+    A lone `m` is milli, never metres. QuantiPhy's reader is too forgiving for sizing: it takes
+    `1,5` as 15, `q` as the elementary charge, and any suffix as a unit.
+    """
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    if match:
+        digits, suffix = match.groups()
+        if unit == "°C":
+            if suffix in ("", "C", "°C"):
+                return float(digits)
+            raise InputError(f"{name} = {text!r} is not in °C. Write it as in 27 or -40.")
+        for prefix in (suffix, suffix.removesuffix(unit)):
+            if prefix in _EXPONENTS:
+                return float(Decimal(digits).scaleb(_EXPONENTS[prefix]))
+    raise InputError(
+        f"{name} = {text!r} is not a number{f' in {unit}' if unit else ''}. "
+        "Write it as in 0.5, 5e-7, 0.5u or 2meg."
+    )
+
+
+def engineering(value: float, unit: str = "", digits: int = 4) -> str:
+    """`value` to so many significant digits, with an SI prefix where its unit takes one."""
+    if unit in _UNPREFIXED or not math.isfinite(value) or 0 < abs(value) < 1e-18:
+        return f"{value:.{digits}g}{'' if unit == '°' else ' '}{unit}".rstrip()
+    from quantiphy import Quantity
+
+    number = Quantity(float(value), unit)
+    # Set on the instance, so that preferences made elsewhere in the process cannot reach it.
+    number.output_sf, number.map_sf, number.spacer = "TGMkmunpfa", {"u": "µ"}, " "
+    return str(number.render(form="si", prec=digits - 1, show_units=True, strip_zeros=True))

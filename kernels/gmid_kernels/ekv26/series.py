@@ -1,0 +1,67 @@
+"""Series resistance: solve drop = R · IDS(VG, VD − drop, VS + drop) by Newton's method."""
+
+from gmid_kernels.ekv26.device import Device
+from gmid_kernels.ekv26.passes import newton_pass
+from gmid_kernels.jit import FAST, routine
+from gmid_kernels.tile import Tile, read_lane, whole_vectors
+
+_MOST_STEPS = 100
+
+
+@routine(fastmath=FAST)
+def _bracket(t: Tile, count: int) -> None:
+    """Each resistor takes between none and half of VDS."""
+    for i in range(whole_vectors(count)):
+        half = 0.5 * (t.vd[0, i] - t.vs[0, i])
+        t.drop_low[0, i], t.drop_high[0, i] = 0.0, half
+        t.drop[0, i] = min(max(t.drop[0, i], 0.0), half)
+
+
+@routine(fastmath=FAST)
+def _step(t: Tile, count: int, tolerance: float) -> int:
+    """Take a Newton step, or bisect where it leaves the bracket. Count the unsettled lanes."""
+    unsettled = 0
+    for i in range(whole_vectors(count)):
+        d = Device(*read_lane(t.device, i))
+        drop = t.drop[0, i]
+        residual = d.resistance * t.ids[0, i] - drop
+        loop = max(1.0 - d.resistance * t.ids[1, i], 0.1)
+        low = drop if residual > 0.0 else t.drop_low[0, i]
+        high = t.drop_high[0, i] if residual > 0.0 else drop
+        step = residual / loop
+        inside = (drop + step >= low) & (drop + step <= high)
+        t.drop[0, i] = drop + step if inside else 0.5 * (low + high)
+        t.drop_low[0, i], t.drop_high[0, i] = low, high
+        # IDS bends on no finer scale than Ut, which bounds the error that a step leaves.
+        left = step * step * abs(loop - 1.0) / loop if inside else (high - low) * d.ut
+        unsettled += left > tolerance * d.ut * d.ut
+    return unsettled
+
+
+@routine()
+def solve_drops(t: Tile, count: int, tolerance: float) -> bool:
+    """Bring `t.drop` within `tolerance` · Ut of its solution, and say whether that worked."""
+    _bracket(t, count)
+    for _ in range(_MOST_STEPS):
+        newton_pass(t, count)
+        if _step(t, count, tolerance) == 0:
+            return True
+    return False
+
+
+@routine(fastmath=FAST)
+def predict_drops(t: Tile, count: int, behind: float, ahead: float) -> None:
+    """Move the drops `ahead` volts along VDS, as a start that mostly needs one step only.
+
+    The cubic matches the drop and its slope here and at the previous VDS, `behind` volts back.
+    Where there is none, `behind` is 0 and the prediction is linear.
+    """
+    reach = ahead / behind if behind > 0.0 else 0.0
+    square, cube = reach * reach, reach * reach * reach
+    for i in range(whole_vectors(count)):
+        drop, slope = t.drop[0, i], t.drop_slope[0, i]
+        miss = t.last_drop[0, i] - drop + slope * behind
+        turn = (t.last_slope[0, i] - slope) * behind
+        bend = square * (3.0 * miss + turn) + cube * (2.0 * miss + turn)
+        t.drop[0, i] = drop + slope * ahead + bend
+        t.last_drop[0, i], t.last_slope[0, i] = drop, slope
