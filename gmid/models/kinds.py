@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 
 from gmid.models.base import Model, Polarity
+from gmid.models.binned import Binned, Limited
 from gmid.models.ekv26 import Ekv26
 
-_KINDS: tuple[type[Model], ...] = (Ekv26,)
+_KINDS: tuple[type[Model], ...] = (Ekv26, Binned, Limited)
 
 
 def restore(

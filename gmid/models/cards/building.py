@@ -1,0 +1,113 @@
+"""Make a `Model` of a device's cards, and warn of all that has no part in it."""
+
+from collections.abc import Callable
+
+from gmid.errors import InputError
+from gmid.models import binned
+from gmid.models.base import Model, Polarity
+from gmid.models.cards import ekv26, recognition
+from gmid.models.cards.deck import Card
+from gmid.models.cards.devices import Device, bin_number
+from gmid.models.cards.places import clipped, listed
+from gmid.models.cards.recognition import Identity
+from gmid.models.cards.values import Values
+
+Builder = Callable[[str, Polarity, Card, Identity, Values], tuple[Model, dict[str, str]]]
+"""Gives the model, and the reason why each parameter that it leaves out is left out."""
+
+_BUILDERS: dict[str, Builder] = {recognition.EKV26: ekv26.build}
+
+MOST_BINS = 1000
+
+_SCALES = {
+    **dict.fromkeys(("scale", "geoshrink"), "Give L and W in metres, as they are after scaling."),
+    **dict.fromkeys(("scalm", "scalem"), "The card's parameters are read as SI units, unscaled."),
+}
+_GEOMETRY = ("l", "w", "nf", "m")
+
+
+def build(name: str, device: Device, values: Values) -> Model:
+    cards = _distinct(device)
+    identities = [_identity(card, values) for card in cards]
+    polarity = recognition.polarity(cards[0], values)
+    _warn_of_scales(values)
+    bins = {}
+    left_out: dict[str, str] = {}
+    for card, identity in zip(cards, identities, strict=True):
+        if (identity.kind, recognition.polarity(card, values)) != (identities[0].kind, polarity):
+            raise card.place.error(f"this bin is another type of device than {cards[0].place}.")
+        model, omitted = _BUILDERS[identity.kind](name, polarity, card, identity, values)
+        bins[bin_number(card) or 0] = model, _limits(card, values)
+        left_out |= omitted
+    _warn_of_left_out(cards[0], name, left_out)
+    _warn_of_fixed_geometry(name, values)
+    if len(bins) == 1 and not any(limits for _, limits in bins.values()):
+        return model
+    try:
+        return binned.join(name, polarity, bins)
+    except InputError as error:
+        raise cards[0].place.error(str(error)) from None
+
+
+def _distinct(device: Device) -> list[Card]:
+    """A file that is included twice repeats its cards, which does no harm."""
+    seen: dict[int | None, Card] = {}
+    for card in device.cards:
+        first = seen.setdefault(bin_number(card), card)
+        if _wording(first) != _wording(card):
+            raise card.place.error(
+                f"{clipped(card.name)} is already defined, differently, at {first.place}. "
+                "Simulators disagree on which counts, so keep one."
+            )
+    if len(seen) > 1 and None in seen:
+        raise seen[None].place.error(f"{clipped(device.name)} also has bins. Rename this card.")
+    if len(seen) > MOST_BINS:
+        raise device.cards[0].place.error(f"this device passes the limit of {MOST_BINS} bins.")
+    return list(seen.values())
+
+
+def _wording(card: Card) -> tuple[str, dict[str, str]]:
+    return card.type, {name: field.text for name, field in card.fields.items()}
+
+
+def _identity(card: Card, values: Values) -> Identity:
+    identity = recognition.identify(card, values)
+    if identity.kind not in _BUILDERS:
+        raise card.place.error(
+            f"{clipped(card.name)} is a card for {identity.kind} ({identity.evidence}), "
+            "not EKV 2.6. Sweep it in your simulator, then import the table (gmid convert, "
+            "gmid.open_table) or fit a card to it (gmid fit)."
+        )
+    return identity
+
+
+def _limits(card: Card, values: Values) -> dict[str, float]:
+    """A limit of 0 is none, as in HSPICE."""
+    stated = [card.fields[name] for name in binned.LIMITS if name in card.fields]
+    return {field.name: value for field in stated if (value := values.of(field, card.setting))}
+
+
+def _warn_of_left_out(card: Card, name: str, left_out: dict[str, str]) -> None:
+    groups: dict[str, list[str]] = {}
+    for key, reason in left_out.items():
+        groups.setdefault(reason, []).append(key.upper())
+    if groups:
+        parts = (f"{listed(keys, 40)} ({reason})" for reason, keys in groups.items())
+        card.place.warn(f"{name} ignores {' and '.join(parts)}.")
+
+
+def _warn_of_scales(values: Values) -> None:
+    for name, advice in _SCALES.items():
+        if (option := values.option(name)) and (scale := values.defined(option)) != 1:
+            option.field.place.warn(
+                f"the option {name.upper()} = {scale:g} is not applied. {advice}"
+            )
+
+
+def _warn_of_fixed_geometry(name: str, values: Values) -> None:
+    for (field, setting), value in values.used.items():
+        if field.name in _GEOMETRY and setting.scope.parent:
+            field.place.warn(
+                f"{name} depends on its subcircuit's {field.name.upper()}, which stays at "
+                f"{value:g} whatever size is evaluated."
+            )

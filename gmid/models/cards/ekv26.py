@@ -1,0 +1,112 @@
+"""Make an EKV 2.6 model of a card, and account for every parameter that it does not take."""
+
+import re
+
+from gmid.errors import InputError
+from gmid.models import ekv26_parameters as known
+from gmid.models.base import Polarity
+from gmid.models.binned import LIMITS
+from gmid.models.cards.deck import Card
+from gmid.models.cards.fields import Field
+from gmid.models.cards.places import clipped
+from gmid.models.cards.recognition import Identity
+from gmid.models.cards.values import Values
+from gmid.models.ekv26 import Ekv26
+
+_TAKEN = frozenset(known.ELECTRICAL + known.PROCESS)
+# fmt: off
+_ALIASES = known.ALIASES | {
+    "tref": "tnom", "t_measured": "tnom", "php": "pbsw", "cjgate": "cjswg",
+}
+# Bookkeeping, mismatch, junction leakage, forward bias and safe-operating-area checks.
+_HARMLESS = frozenset({
+    "level", "type", "update", "version", "noise", "satlim", "l", "w", "binunit", *LIMITS,
+    "avto", "akp", "agamma", "is", "js", "jsw", "jssw", "jswg", "n", "nj", "xti", "tt", "fc", "fcs",
+    "diolev", "tlevi", "imax", "vgs_max", "vgd_max", "vds_max", "vbs_max", "vbd_max", "mfg",
+})
+# These would change results, unless they have one of the values given here.
+_NOT_MODELLED: dict[str, tuple[float, ...]] = {
+    **dict.fromkeys((
+        "rs", "rd", "rsc", "rdc", "rg", "rb", "rds", "ldif", "ld", "wd", "xl", "xw", "del",
+        "delvto", "cbd", "cbs", "nqs", "ekvint", "nlev", "dcaplev", "tlev", "tlevc", "trise",
+        "dtemp", "trs", "trd", "tr1", "tr2", "cta", "ctp", "pta", "ptp", "tcj", "tcjsw", "tpb",
+        "tpbsw",
+    ), (0,)),
+    **dict.fromkeys(("scale", "scalm", "lmlt", "wmlt", "m", "np", "ns", "ef"), (1,)),
+    **dict.fromkeys(("rlev", "alev", "arlev"), (3,)),
+    "acm": (2, 3), "xqc": (0, 0.4),
+}
+# fmt: on
+_FIELD_STRENGTHS = ("e0", "ucrit", "iba", "ibb")
+
+
+def build(
+    name: str, polarity: Polarity, card: Card, identity: Identity, values: Values
+) -> tuple[Ekv26, dict[str, str]]:
+    """The model, and for each parameter that it leaves out, the reason."""
+    given: dict[str, float] = {}
+    left_out = {}
+    for key, field in _by_name(card, values).items():
+        if key in _TAKEN:
+            given[key] = _checked(key, field, values.of(field, card.setting))
+        elif neutral := _neutral_values(key):
+            if values.of(field, card.setting) not in neutral:
+                left_out[key] = "not modelled, so a simulator's results will differ"
+        elif key not in _HARMLESS:
+            left_out[key] = "unknown"
+    option = None if "tnom" in given else values.option("tnom")
+    if option and identity.family == "report":
+        given["tnom"] = _checked("tnom", option.field, values.defined(option))
+    try:
+        model = Ekv26.from_card(name, polarity, given, identity.family)
+    except InputError as error:
+        raise card.place.error(str(error)) from None
+    if option and values.defined(option) != (tnom := model.parameters["tnom"]):
+        option.field.place.warn(
+            f"this TNOM is not applied to a Verilog-A card, so {name} has {tnom:g} °C. "
+            "Give TNOM in the card."
+        )
+    if card.type != polarity == "nmos" and model.parameters["vto"] < 0:
+        card.place.warn(
+            f"{name} is taken as an NMOS, but its VTO is negative. A PMOS needs TYPE = -1."
+        )
+    return model, left_out
+
+
+def _by_name(card: Card, values: Values) -> dict[str, Field]:
+    result: dict[str, Field] = {}
+    for source in (*card.ancestors, card):
+        own: dict[str, Field] = {}
+        for field in source.own_fields:
+            field.check_form()
+            key = _ALIASES.get(field.name, field.name)
+            if key in _TAKEN and key in own:
+                _warn_of_repeat(own[key], field, card, values)
+            own[key] = field
+        result |= own
+    return result
+
+
+def _warn_of_repeat(first: Field, last: Field, card: Card, values: Values) -> None:
+    if values.of(first, card.setting) != values.of(last, card.setting):
+        last.place.warn(
+            f"{last.name.upper()} is given again, and replaces {clipped(first.text)} "
+            f"of line {first.place.line}."
+        )
+
+
+def _neutral_values(key: str) -> tuple[float, ...]:
+    is_binning_term = re.match("[lwp]", key) and _ALIASES.get(key[1:], key[1:]) in _TAKEN
+    return (0,) if is_binning_term else _NOT_MODELLED.get(key, ())
+
+
+def _checked(key: str, field: Field, value: float) -> float:
+    try:
+        known.check({key: value})
+    except InputError as error:
+        raise field.place.error(str(error)) from None
+    if key in _FIELD_STRENGTHS and 0 < value < 1 and re.search(r"[0-9.]m(?!eg)", field.text, re.I):
+        field.place.warn(
+            f"{key.upper()} is only {value:g}, as M is milli here. For mega, write MEG."
+        )
+    return value

@@ -1,0 +1,110 @@
+"""Say which model a card is for. A level alone does not: simulators number them differently."""
+
+import re
+from collections.abc import Set
+from typing import NamedTuple
+
+from gmid.models.base import Polarity
+from gmid.models.cards.deck import Card
+from gmid.models.cards.places import clipped, listed
+from gmid.models.cards.values import Values
+from gmid.models.ekv26_parameters import Family
+
+
+class Identity(NamedTuple):
+    kind: str
+    """A `Model.kind`, or for a model that gmid lacks, its name in words."""
+    evidence: str = ""
+    family: Family = "report"
+
+
+EKV26 = "ekv26"
+LEVEL_1 = "SPICE level 1 (square law)"
+
+_POLARITIES: dict[str, Polarity] = {"nmos": "nmos", "pmos": "pmos", "n": "nmos", "p": "pmos"}
+_EKV_MODULES: dict[str, Family] = {"ekv": "report", "ekv_va": "ekv_va", "ekv26_va": "verilog-a"}
+_MOS_TYPE = re.compile(r"mos|ekv|bsim|psp|hisim|soi")
+
+# fmt: off
+_EKV_LEVELS: dict[float, Family] = {
+    5: "report", 12: "report", 25: "report", 44: "report", 55: "report", 260: "verilog-a",
+}
+_OTHER_LEVELS: dict[float, str] = {
+    1: LEVEL_1, 2: "SPICE level 2", 3: "SPICE level 3", 4: "BSIM1", 13: "BSIM1", 39: "BSIM2",
+    7: "BSIM3", 8: "BSIM3", 49: "BSIM3", 53: "BSIM3", 14: "BSIM4", 54: "BSIM4",
+    57: "B3SOI", 69: "PSP", 103: "PSP", 68: "HiSIM", 72: "BSIM-CMG", 301: "EKV3",
+}
+_EKV_MARKS = frozenset({
+    "e0", "eo", "ucrit", "leta", "weta", "q0", "qo", "lk", "iba", "ibb", "ibn", "ucex", "ibbt",
+})
+# Parameters that EKV 2.6 lacks. A model comes before those whose names it inherits.
+_OTHER_MARKS = {
+    "EKV3": "sign tg phif gammag n0 e1 aclm qlr nlr lr leta0 sigmad aqma aqmi etaqm",
+    "B3SOI": "tsi tbox kb1 kb3 shmod rbody rth0 isbjt",
+    "BSIM4": "toxe toxp toxm ndep rdsmod igcmod rgatemod",
+    "BSIM3": "vth0 vtho nch nlx dvt0 dvt1 voff nfactor pclm rdsw vsat mobmod k3 ua uc",
+    "PSP": "vfbo toxo nsubo swigate swjuncap thesato mueo",
+    "HiSIM": "vfbc nsubc nsubp muecb0 mueph1",
+    "BSIM2": "mu0 mu0b mus0 mu20 mu30 ua0 ub0 u10 vof0 ai0 bi0 vghigh vglow",
+    "BSIM1": "muz mus x2mz x2e x3e x2u0 x2u1 x2ms x3ms x3u1 u1 vfb0",
+    "BSIM": "k1 k2",
+    "HSPICE level 5": "vt dnb frc fsb vst ecv scm",
+    "SPICE level 2 or 3": "uexp utra neff nfs nss tpg delta eta kappa",
+}
+# fmt: on
+
+
+def is_transistor(card: Card) -> bool:
+    return bool(_MOS_TYPE.search(card.type))
+
+
+def identify(card: Card, values: Values) -> Identity:
+    names = card.fields.keys()
+    if card.type in _EKV_MODULES:
+        return _other_model(names) or Identity(EKV26, family=_EKV_MODULES[card.type])
+    if card.type not in _POLARITIES:
+        return Identity(clipped(card.type.upper()), "its type")
+    if "level" not in names:
+        if found := _other_model(names):
+            return found
+        if names & _EKV_MARKS:
+            return Identity(EKV26)
+        return Identity(
+            LEVEL_1, "no LEVEL and no parameter peculiar to EKV; if it is, add LEVEL=44"
+        )
+    level = values.of(card.fields["level"], card.setting)
+    if level in _EKV_LEVELS:
+        return _other_model(names) or Identity(EKV26, family=_EKV_LEVELS[level])
+    if level in _OTHER_LEVELS:
+        return Identity(_OTHER_LEVELS[level], f"LEVEL = {level:g}")
+    known = ", ".join(map(str, _EKV_LEVELS))
+    return _other_model(names) or Identity(f"level {level:g}", f"EKV 2.6 is level {known}")
+
+
+def _other_model(names: Set[str]) -> Identity | None:
+    """One stray name is not enough to outvote those that only EKV has."""
+    found = {
+        model: [mark for mark in marks.split() if mark in names]
+        for model, marks in _OTHER_MARKS.items()
+    }
+    foreign = sum(map(len, found.values())) > len(names & _EKV_MARKS)
+    if not foreign and len(found["EKV3"]) < 2:
+        return None
+    model = max(found, key=lambda model: min(len(found[model]), 2))
+    return Identity(model, f"it has {listed(mark.upper() for mark in found[model][:3])}")
+
+
+def polarity(card: Card, values: Values) -> Polarity:
+    """From the card's type and its TYPE, which must agree. A module is an NMOS by default."""
+    by_type = _POLARITIES.get(card.type)
+    if (field := card.fields.get("type")) is None:
+        return by_type or "nmos"
+    stated = _POLARITIES.get(field.text.strip("'\"").lower())
+    if stated is None:
+        sign = values.of(field, card.setting)
+        if abs(sign) != 1:
+            raise field.error("must be 1 or n for an NMOS, and -1 or p for a PMOS.")
+        stated = "nmos" if sign > 0 else "pmos"
+    if by_type not in (None, stated):
+        raise field.error(f"contradicts the card's type, {card.type.upper()}. Correct one of them.")
+    return stated
