@@ -84,10 +84,18 @@ class Binned(Model):
     def ranges(self) -> Ranges:
         typical = [one.model.ranges for one in self._bins.values()]
         lengths, widths = self._extent()
+        usual_lengths = max(ranges.lengths for ranges in typical)
+        usual_widths = max(ranges.widths for ranges in typical)
+        lengths, widths = _within(lengths, usual_lengths), _within(widths, usual_widths)
+        try:
+            self.check_geometry(np.array(lengths[0]), np.array(widths[0]))
+        except InputError:  # the least size that the card states leaves no channel
+            lengths = max(lengths[0], min(usual_lengths[0], lengths[1])), lengths[1]
+            widths = max(widths[0], min(usual_widths[0], widths[1])), widths[1]
         return Ranges(
             vdd=max(ranges.vdd for ranges in typical),
-            lengths=_within(lengths, max(ranges.lengths for ranges in typical)),
-            widths=_within(widths, max(ranges.widths for ranges in typical)),
+            lengths=lengths,
+            widths=widths,
             vsb=max(ranges.vsb for ranges in typical),
             threshold=max(ranges.threshold for ranges in typical),
         )
@@ -176,11 +184,13 @@ def _grouped(flat: Mapping[str, Value]) -> dict[str, dict[str, Value]]:
 
 
 def _within(limits: tuple[float, float], typical: tuple[float, float]) -> tuple[float, float]:
-    """The part of `limits` that is worth a table. Cards often state token limits, such as 1 nm."""
+    """The part of `limits` that is worth a table. Cards often state token ones, such as 1 nm."""
     low, high = limits
-    if low <= typical[0] / 2:
+    if high > 10 * typical[1]:
+        high = min(high, max(typical[1], 20 * low))
+    if low < typical[0] / 10:
         low = typical[0] if typical[0] < high else max(low, high / 2)
-    return low, min(high, max(typical[1], 20 * low))
+    return low, high
 
 
 def _span(low: float, high: float) -> str:

@@ -16,7 +16,8 @@ _TOKEN = re.compile(
          | (?P<word> {NAME} )
          | (?P<operand> {NUMBER} | '[^']*+' | "[^"]*+" )
          | (?P<wrapper> \( (?=\s*+{NAME}\s*+=(?!=)) )
-         | (?P<open> [({{\[] ) | (?P<close> [)}}\]] ) | (?P<comma> , ) | (?P<operator> [<>=!]= | \S )""",
+         | (?P<open> [({{\[] ) | (?P<close> [)}}\]] ) | (?P<comma> , )
+         | (?P<operator> [<>=!]= | \S )""",
     re.I | re.X,
 )
 _VALUE_AHEAD = re.compile(r"\s++[-+]?[0-9.{']")
