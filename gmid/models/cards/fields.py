@@ -11,7 +11,7 @@ from gmid.models.cards.statements import Statement
 NAME = r"[A-Za-z_]\w*+"
 
 _TOKEN = re.compile(
-    rf"""  (?P<tolerance> (?:lot|devx?) (?:/\w++)*+ (?: \s*+= | (?=\s++[0-9.{{']) ) )
+    rf"""  (?P<tolerance> (?:lot|devx?) (?:/\w++){{0,2}}+ (?: \s*+= | (?=\s++[0-9.{{']) ) )
          | (?P<head> (?P<name>{NAME}) (?: \( (?P<arguments>[\w\s,]*+) \) )? \s*+=(?!=) )
          | (?P<word> {NAME} )
          | (?P<operand> {NUMBER} | '[^']*+' | "[^"]*+" )
