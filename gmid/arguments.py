@@ -23,7 +23,7 @@ _LOWEST_VSB = -0.6
 _TESTED_TEMPERATURES = (-200.0, 250.0)
 
 
-def numbers(name: str, value: ArrayLike, unit: str = "") -> Floats:
+def numbers(name: str, value: ArrayLike, unit: str = "", *, finite: bool = True) -> Floats:
     """`value` as an array of finite floats. Text such as `0.5u` is read, in lists too."""
     try:
         array = np.asarray(value)
@@ -37,7 +37,7 @@ def numbers(name: str, value: ArrayLike, unit: str = "") -> Floats:
     elif array.dtype.kind not in "fiu":
         raise InputError(f"{name} = {value!r} is not a real number.")
     floats = array.astype(np.float64, copy=False)
-    if not np.isfinite(floats).all():
+    if finite and not np.isfinite(floats).all():
         bad = first(floats, ~np.isfinite(floats))
         raise InputError(f"{name} = {'NaN' if np.isnan(bad) else bad} is not a finite number.")
     return floats
@@ -65,22 +65,22 @@ def first(values: Floats, where: NDArray[np.bool_]) -> float:
     return float(np.asarray(values)[where].flat[0])
 
 
-def checked(name: str, value: ArrayLike) -> Floats:
+def checked(name: str, value: ArrayLike, *, called: str = "") -> Floats:
     """The value of a quantity as floats, refused if it is physically absurd."""
-    values = numbers(name, value, quantities.find(name).unit)
+    values = numbers(called or name, value, quantities.find(name).unit)
     if values.size:
-        _check_range(name, float(values.min()), float(values.max()))
+        _check_range(name, called or name, float(values.min()), float(values.max()))
     if name == "nf" and (values != np.round(values)).any():
         raise InputError(f"nf = {first(values, values % 1 != 0):g} is not a whole number.")
     return values
 
 
-def _check_range(name: str, low: float, high: float) -> None:
+def _check_range(name: str, called: str, low: float, high: float) -> None:
     if name in ("L", "W", "nf") and low <= 0:
-        raise InputError(f"{name} = {low:g} must be positive.")
+        raise InputError(f"{called} = {low:g} must be positive.")
     if name in _LARGEST_SIZE and high >= _LARGEST_SIZE[name]:
         raise InputError(
-            f"{name} = {high:g} is in metres, which is too large for a transistor. "
+            f"{called} = {high:g} is in metres, which is too large for a transistor. "
             f"For {high:g} µm, write {high:g}u or {high:g}e-6."
         )
     if name in ("vgs", "vds", "vsb", "vgb", "vdb") and max(high, -low) > _LARGEST_VOLTAGE:

@@ -3,6 +3,7 @@
 import codecs
 import contextlib
 import os
+import re
 import secrets
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,6 +26,11 @@ def as_path(path: PathLike) -> Path:
         return Path(path).expanduser()
     except (TypeError, RuntimeError):
         raise InputError(f"{path!r} is not a file's path.") from None
+
+
+def safe_name(text: str) -> str:
+    """`text` as part of a file's name, in which it cannot climb out of a folder."""
+    return re.sub(r"[^\w-]+", "-", text, flags=re.ASCII).strip("-")
 
 
 def cache_folder() -> Path:

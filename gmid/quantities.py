@@ -38,6 +38,12 @@ class Quantity:
     def format(self, value: float, digits: int = 4) -> str:
         return engineering(value, self.unit, digits)
 
+    @property
+    def attributes(self) -> dict[str, str]:
+        """Its netCDF attributes, with the unit in ASCII."""
+        spelled = {"": "1", "°C": "degC", "A²/Hz": "A^2/Hz", "Ω": "ohm"}
+        return {"units": spelled.get(self.unit, self.unit), "long_name": self.description}
+
     def state(self, value: float) -> str:
         """As in `L = 500 nm`."""
         return f"{self.label} = {self.format(value)}"

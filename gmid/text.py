@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 
@@ -32,3 +32,9 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return buffer.getvalue()
+
+
+def csv_columns(values: Mapping[str, Any]) -> str:
+    """Named scalars, or arrays of one shape, as CSV with a column for each."""
+    cells = [v.ravel().tolist() if hasattr(v, "ravel") else [v] for v in values.values()]
+    return csv_text([list(values), *zip(*cells, strict=True)])

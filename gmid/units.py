@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Decimal
+from typing import Any
 
 from gmid.errors import InputError
 
@@ -38,11 +39,13 @@ def parse(text: str, name: str, unit: str = "") -> float:
 
 def engineering(value: float, unit: str = "", digits: int = 4) -> str:
     """`value` to so many significant digits, with an SI prefix where its unit takes one."""
+    if math.isnan(value):
+        return "NaN"
     if unit in _UNPREFIXED or not math.isfinite(value) or 0 < abs(value) < 1e-18:
         return f"{value:.{digits}g}{'' if unit == '°' else ' '}{unit}".rstrip()
     from quantiphy import Quantity
 
-    number = Quantity(float(value), unit)
+    number: Any = Quantity(float(value), unit)
     # Set on the instance, so that preferences made elsewhere in the process cannot reach it.
     number.output_sf, number.map_sf, number.spacer = "TGMkmunpfa", {"u": "µ"}, " "
     return str(number.render(form="si", prec=digits - 1, show_units=True, strip_zeros=True))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
-from gmid.models.point import OperatingPoint, swept_names
+from gmid.models.point import OperatingPoint, find_sweeps
 from gmid.quantities import AXES, INPUTS
 from gmid.text import printable
 
@@ -32,6 +32,10 @@ class Ranges:
     vsb: float
     threshold: float
     """About the highest threshold voltage in these ranges."""
+    body_shift: float
+    """How far the threshold moves over the range of VSB."""
+    drift: float
+    """How far it moves for each kelvin."""
 
 
 class Model(ABC):
@@ -52,6 +56,8 @@ class Model(ABC):
     """All that `compute` can give."""
     smooth: ClassVar[bool] = True
     """False if results have kinks or steps, which interpolation must not overshoot."""
+    saturation_only: ClassVar[bool] = False
+    """True if the equations assume saturation, so that no current vanishes with VDS."""
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         self.name = printable(name)
@@ -77,7 +83,10 @@ class Model(ABC):
 
     @abstractmethod
     def compute(self, points: Floats, names: Sequence[str]) -> Floats:
-        """One row for each name, for single fingers. The rows of `points` follow `AXES`."""
+        """One row for each name, for single fingers. The rows of `points` follow `AXES`.
+
+        It calls `check_solved`, so that no result is NaN or infinite.
+        """
 
     def prepare(self, dtype: str) -> None:  # noqa: B027
         """Compile what `fill` needs, before a progress bar starts."""
@@ -125,7 +134,6 @@ class Model(ABC):
         finger = {**values, "W": values["W"] / values["nf"]}
         points = np.array([finger[name] for name in AXES]).reshape(len(AXES), -1)
         results = self.compute(points, self.outputs)
-        self.check_finite(results)
         fingered = bool((inputs["nf"] != 1).any())
         for name, row in zip(self.outputs, results, strict=True):
             values[name] = row.reshape(shape)
@@ -137,15 +145,15 @@ class Model(ABC):
         if (inputs["vds"] == 0).any():
             nudged = {**values, "vds": np.where(values["vds"], values["vds"], _NEARLY_ZERO_VDS)}
             near_zero = functools.cache(lambda: self.operating_point(nudged))
-        swept = swept_names(inputs, shape)
+        swept = find_sweeps(inputs, shape)
         return OperatingPoint(self.name, values, swept=swept, near_zero_vds=near_zero)
 
     @property
     def flicker_exponent(self) -> float:
         return self._parameters.get("af", 1.0)
 
-    def check_finite(self, results: NDArray[Any]) -> None:
-        if not np.isfinite(results).all():
+    def check_solved(self, solved: bool) -> None:
+        if not solved:
             raise InputError(
                 f"{self.name} has no finite result here. Check the units of its parameters, "
                 "and that the size, bias and temperature are ones that it is meant for."

@@ -98,6 +98,8 @@ class Binned(Model):
             widths=widths,
             vsb=max(ranges.vsb for ranges in typical),
             threshold=max(ranges.threshold for ranges in typical),
+            body_shift=max(ranges.body_shift for ranges in typical),
+            drift=max(ranges.drift for ranges in typical),
         )
 
     @property

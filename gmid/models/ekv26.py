@@ -87,6 +87,8 @@ class Ekv26(Model):
             widths=(narrowest, max(100e-6, 20 * narrowest)),
             vsb=node.vsb,
             threshold=card.vto + body + max(0.0, 2 * card.q0 / card.cox),
+            body_shift=body,
+            drift=abs(card.tcv),
         )
 
     def check_geometry(self, lengths: Floats, widths: Floats) -> None:
@@ -101,14 +103,14 @@ class Ekv26(Model):
 
     def compute(self, points: Floats, names: Sequence[str]) -> Floats:
         run, chosen = kernels.evaluate.run, _chosen(names)
-        points = np.require(points, np.float64, "CW")
+        points = np.require(points, np.float64, ["C", "W"])
         out = np.empty((len(names), points.shape[1]))
 
         def work(start: int, stop: int) -> bool:
             tile = new_tile(TILE, self.card)
             return bool(run(tile, points, start, stop, chosen, _TOLERANCE["float64"], out))
 
-        self._check_solved(all(runtime.spread(work, points.shape[1], 400 * LANES)))
+        self.check_solved(all(runtime.spread(work, points.shape[1], 400 * LANES)))
         return out
 
     def prepare(self, dtype: str) -> None:
@@ -119,14 +121,7 @@ class Ekv26(Model):
     ) -> None:
         run, tolerance = kernels.fill[out.dtype.name].run, _TOLERANCE[out.dtype.name]
         tile, chosen = new_tile(TILE, self.card), _chosen(names)
-        self._check_solved(run(tile, tuple(axes), rows.start, rows.stop, chosen, tolerance, out))
-
-    def _check_solved(self, solved: bool) -> None:
-        if not solved:
-            raise InputError(
-                f"The series resistance of {self.name} has no solution at some point. "
-                "Check the units of RSH and HDIF."
-            )
+        self.check_solved(run(tile, tuple(axes), rows.start, rows.stop, chosen, tolerance, out))
 
 
 def _chosen(names: Sequence[str]) -> NDArray[np.int64]:

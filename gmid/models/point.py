@@ -7,7 +7,7 @@ import numpy as np
 
 from gmid import files, quantities, text
 from gmid.arguments import Floats
-from gmid.errors import InputError, UnknownNameError
+from gmid.errors import UnknownNameError
 from gmid.quantities import INPUTS, STRONG_FROM, WEAK_BELOW
 
 if TYPE_CHECKING:
@@ -20,7 +20,10 @@ _SUMMARY = (
     ("cgg", "cgs", "cgd", "cgb", "cdd", "css"),
 )
 _SWEEP = ("L", "W", "nf", "vgs", "vds", "id", "gm", "gm_id", "ic", "gm_gds", "ft", "vdsat")
-_MOST_ROWS = 20
+_MOST_ROWS = 50
+
+Sweep = tuple[str, Floats]
+"""The argument that runs along one dimension, and its values."""
 
 
 class OperatingPoint:
@@ -36,7 +39,7 @@ class OperatingPoint:
         values: Mapping[str, Floats],
         *,
         notes: Sequence[str] = (),
-        swept: Sequence[str] = (),
+        swept: Sequence[Sweep | None] = (),
         near_zero_vds: Callable[[], "OperatingPoint"] | None = None,
     ) -> None:
         self._title = title
@@ -44,7 +47,7 @@ class OperatingPoint:
         for array in self._values.values():
             array.flags.writeable = False  # or the derived quantities would drift from the rest
         self._notes = tuple(notes)
-        self._swept = tuple(swept)
+        self._swept = tuple(swept) or (None,) * len(self.shape)
         self._near_zero_vds = near_zero_vds
 
     @property
@@ -122,9 +125,18 @@ class OperatingPoint:
             array = np.where(np.isnan(array), self._near_zero_vds()._array(name), array)
         return array
 
+    def _asked(self) -> dict[str, Floats]:
+        """The swept quantities, with the value that was asked for at each point that failed."""
+        asked = {}
+        for axis, sweep in enumerate(self._swept):
+            if sweep is not None:
+                found, wanted = self[sweep[0]], _along(sweep[1], axis, self.shape)
+                asked[sweep[0]] = np.where(np.isnan(found), wanted, found).astype(found.dtype)
+        return asked
+
     def to_dict(self) -> dict[str, Any]:
         """Every quantity under its name, with `region` and `saturated`."""
-        result = {name: self[name] for name in quantities.available(self._values)}
+        result = {name: self[name] for name in quantities.available(self._values)} | self._asked()
         for name in ("region", "saturated"):
             try:
                 result[name] = getattr(OperatingPoint, name).fget(self)
@@ -136,24 +148,26 @@ class OperatingPoint:
         """Every quantity as a variable. An argument that sweeps a dimension names it."""
         import xarray
 
-        swept = self._swept or ("",) * len(self.shape)
-        dimensions = [name or f"dim_{axis}" for axis, name in enumerate(swept)]
-        dataset = xarray.Dataset(attrs={"device": self._title})
-        for name, values in self.to_dict().items():
-            if name in dimensions:
-                axis = dimensions.index(name)
-                lines = np.moveaxis(values, axis, 0).reshape(self.shape[axis], -1)
-                dataset.coords[name] = np.fmax.reduce(lines, axis=1)
-            else:
-                dataset[name] = (dimensions, values)
-            if name in quantities.NAMES:
-                quantity = quantities.find(name)
-                dataset[name].attrs = {"units": quantity.unit or "1", "long_name": quantity.label}
-        return dataset
+        values, dimensions, coordinates = self.to_dict(), [], {}
+        for axis, sweep in enumerate(self._swept):
+            if sweep is None:
+                dimensions.append(f"dim_{axis}")
+                continue
+            name, wanted = sweep
+            # A snapped device misses its targets, and then keeps its own values beside them.
+            met = np.allclose(values[name], _along(wanted, axis, self.shape), 1e-5, 0.0)
+            dimensions.append(name if met else f"{name}_target")
+            coordinates[dimensions[-1]] = (dimensions[-1], wanted, _labels(name))
+        variables = {
+            name: (dimensions, array, _labels(name))
+            for name, array in values.items()
+            if name not in coordinates
+        }
+        return xarray.Dataset(variables, coordinates, {"device": self._title})
 
     def to_csv(self, path: files.PathLike) -> None:
         """Write one row for each point, in SI units."""
-        files.write_text(path, csv_of(self.to_dict()))
+        files.write_text(path, text.csv_columns(self.to_dict()))
 
     def __repr__(self) -> str:
         names = set(quantities.available(self._values))
@@ -179,15 +193,10 @@ class OperatingPoint:
         return rows
 
     def _sweep_rows(self, names: set[str]) -> list[list[str]]:
-        varied = [name for name in ("vsb", "temp") if np.unique(self._values[name]).size > 1]
-        shown = [quantities.find(name) for name in (*_SWEEP, *varied) if name in names]
-        arrays = [self._array(quantity.name).ravel() for quantity in shown]
-        rows = [[quantity.label for quantity in shown]]
-        for index in range(min(arrays[0].size, _MOST_ROWS)):
-            rows.append([q.format(array[index]) for q, array in zip(shown, arrays, strict=True)])
-        if arrays[0].size > _MOST_ROWS:
-            rows.append(["..."] * len(shown))
-        return rows
+        varied = [name for name in ("vsb", "temp") if _varies(self._values[name])]
+        return sweep_rows(
+            {n: self._array(n) for n in (*_SWEEP, *varied) if n in names} | self._asked()
+        )
 
     def _saturation_warning(self) -> list[str]:
         vds, knee = self._array("vds"), self._array(self._knee)
@@ -212,24 +221,36 @@ class _Arrays:
         return self._point._array(name)
 
 
+def _varies(array: Floats) -> bool:
+    return np.unique(array[~np.isnan(array)]).size > 1
+
+
 def _plain(array: Any) -> Any:
     return array if array.ndim else array.item()
 
 
-def csv_of(values: Mapping[str, Any]) -> str:
-    """Named arrays of one shape as CSV, a column for each."""
-    if not values:
-        raise InputError("There is nothing to write.")
-    cells = [np.ravel(column).tolist() for column in values.values()]
-    return text.csv_text([list(values), *zip(*cells, strict=True)])
+def sweep_rows(arrays: Mapping[str, Floats]) -> list[list[str]]:
+    """A heading, and a row of formatted values for each of a sweep's first points."""
+    shown = [quantities.find(name) for name in arrays]
+    cells = [map(q.format, arrays[q.name].flat[:_MOST_ROWS]) for q in shown]
+    rows = [[quantity.label for quantity in shown], *map(list, zip(*cells, strict=True))]
+    return rows + [["..."] * len(shown)] * (arrays[shown[0].name].size > _MOST_ROWS)
 
 
-def swept_names(arguments: Mapping[str, Floats], shape: tuple[int, ...]) -> list[str]:
-    """For each dimension, the first argument that varies along it alone, or else ''."""
-    names = [""] * len(shape)
+def _labels(name: str) -> dict[str, str]:
+    return quantities.find(name).attributes if name in quantities.NAMES else {}
+
+
+def _along(values: Floats, axis: int, shape: tuple[int, ...]) -> Floats:
+    return values.reshape([-1 if other == axis else 1 for other in range(len(shape))])
+
+
+def find_sweeps(arguments: Mapping[str, Floats], shape: tuple[int, ...]) -> list[Sweep | None]:
+    """For each dimension, the first argument that varies along it alone."""
+    sweeps: list[Sweep | None] = [None] * len(shape)
     for name, array in arguments.items():
         padded = (1,) * (len(shape) - array.ndim) + array.shape
         varying = [axis for axis, size in enumerate(padded) if size > 1]
-        if len(varying) == 1 and not names[varying[0]]:
-            names[varying[0]] = name
-    return names
+        if len(varying) == 1 and sweeps[varying[0]] is None:
+            sweeps[varying[0]] = name, array.flatten()
+    return sweeps

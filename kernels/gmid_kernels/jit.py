@@ -25,16 +25,34 @@ _COMMON = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINE_OPTIONS = {**_COMMON, "fastmath": set(FAST), "forceinline": True}
 
 
+def _helper(function: Any, options: dict[str, Any]) -> Any:
+    dispatcher = numba.njit(no_cpython_wrapper=True, **options)(function)
+    resolve = dispatcher.get_call_template
+    # Numba would compile it again for each constant argument, which LLVM propagates anyway.
+    dispatcher.get_call_template = lambda kinds, named: resolve(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    return dispatcher
+
+
 def inline(function: F) -> F:
     """Compile a helper that LLVM folds into its caller, as a vectorised loop requires."""
-    return numba.njit(no_cpython_wrapper=True, **INLINE_OPTIONS)(function)
+    return _helper(function, INLINE_OPTIONS)
 
 
 def routine(*, fastmath: frozenset[str] = frozenset(), inlined: bool = False) -> Callable[[F], F]:
     """Compile a function that only other kernels call. By default it honours NaN and infinity."""
-    return numba.njit(
-        no_cpython_wrapper=True, fastmath=set(fastmath), forceinline=inlined, **_COMMON
-    )
+    options = {**_COMMON, "fastmath": set(fastmath), "forceinline": inlined}
+    return lambda function: _helper(function, options)
+
+
+def part(function: F) -> F:
+    """Mark a piece of its one caller, which Numba merges before compiling.
+
+    Numba compiles all that a function calls again at each level of the call tree, so a level
+    near the top costs a second of the first run.
+    """
+    return numba.njit(inline="always", **_COMMON)(function)
 
 
 class Kernel:
@@ -43,7 +61,9 @@ class Kernel:
     cache_root: Callable[[], Path | None] = staticmethod(lambda: None)
     """Gives the folder for compiled code, or None to keep nothing."""
 
-    announce: Callable[[str], AbstractContextManager[Any]] = staticmethod(contextlib.nullcontext)
+    announce: Callable[[str], AbstractContextManager[Any]] = staticmethod(
+        lambda title: contextlib.nullcontext()
+    )
     """Entered with the kernel's title for as long as it compiles."""
 
     _lock = threading.RLock()

@@ -20,6 +20,7 @@ Rows = Any
 VECTOR = 8
 LANES = 11 * VECTOR  # an odd multiple, so that rows spread over the sets of the L1 cache
 _ALIGNMENT = 64
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 def tile_type(rows: Mapping[str, int], constants: int) -> np.dtype[np.void]:
@@ -87,10 +88,13 @@ def _first_float(typing_context: Any, t: Any) -> Any:
 
 
 @routine()
-def copy_rows(t: Tile, chosen: NDArray[np.int64], count: int, out: Any, offset: int) -> None:
-    """Copy the tile's rows number `chosen` into those of `out`, from column `offset`."""
+def copy_rows(t: Tile, chosen: NDArray[np.int64], count: int, out: Any, offset: int) -> bool:
+    """Copy the tile's rows number `chosen` into `out` from column `offset`. Are they all finite?"""
+    floats = _first_float(t)
+    unusable = 0
     for k in range(len(chosen)):
-        floats, row = _first_float(t), chosen[k] * LANES
-        target = out[k, offset : offset + count]
+        target, row = out[k, offset : offset + count], chosen[k] * LANES
         for i in range(count):
             target[i] = floats[row + i]
+            unusable += not abs(floats[row + i]) < _LARGEST
+    return unusable == 0

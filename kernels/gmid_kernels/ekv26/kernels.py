@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from gmid_kernels.ekv26.layout import TILE, card_of
 from gmid_kernels.ekv26.passes import compute_outputs, drive_gates, scale_devices
 from gmid_kernels.ekv26.series import predict_drops, solve_drops
-from gmid_kernels.jit import Kernel, routine
+from gmid_kernels.jit import Kernel, part, routine
 from gmid_kernels.tile import LANES, VECTOR, Tile, copy_rows, whole_vectors
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
 
-@routine()
+@part
 def _finish(t: Tile, count: int, chosen: Indices, tolerance: float, one_row: bool) -> bool:
     card = card_of(t)
     resistive = card.rsh * card.hdif > 0.0
@@ -28,7 +28,7 @@ def _finish(t: Tile, count: int, chosen: Indices, tolerance: float, one_row: boo
     return solved
 
 
-@routine(inlined=True)
+@part
 def _points(
     t: Tile, inputs: Floats, first: int, count: int, chosen: Indices, tolerance: float
 ) -> bool:
@@ -46,13 +46,16 @@ def _points(
 def _evaluate(
     tiles: Any, inputs: Floats, start: int, stop: int, chosen: Indices, tolerance: float, out: Any
 ) -> bool:
-    """Fill `out[:, start:stop]`. The rows of `inputs` are temp, W, L, vsb, vds and vgs."""
+    """Fill `out[:, start:stop]`. The rows of `inputs` are temp, W, L, vsb, vds and vgs.
+
+    Like `_fill`, it returns whether every point has a finite solution.
+    """
     t = tiles[0]
     solved = True
     for first in range(start, stop, LANES):
         count = min(LANES, stop - first)
         solved &= _points(t, inputs, first, count, chosen, tolerance)
-        copy_rows(t, chosen, count, out, first)
+        solved &= copy_rows(t, chosen, count, out, first)
     return solved
 
 
@@ -106,7 +109,7 @@ def _fill(
             for i in range(whole_vectors(count)):
                 t.vd[0, i] = vd
             solved &= _finish(t, count, chosen, tolerance, True)
-            copy_rows(t, chosen, count, out, (row - start) * sweep + first)
+            solved &= copy_rows(t, chosen, count, out, (row - start) * sweep + first)
     return solved
 
 

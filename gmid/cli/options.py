@@ -1,0 +1,82 @@
+"""Arguments and options that several commands share, and how their text is read."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gmid.errors import InputError
+
+if TYPE_CHECKING:
+    from gmid.models.base import Model
+    from gmid.queries.table import Table
+
+Text = str | None
+
+
+def value(flag: str, description: str) -> Any:
+    return typer.Option(flag, metavar="VALUE", help=description, show_default=False)
+
+
+Source = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="A model, as generic180:nmos or card.lib:nch.")
+]
+TableSource = Annotated[
+    str,
+    typer.Argument(
+        metavar="TABLE", help="A table file, or a model such as generic180:nmos for its default."
+    ),
+]
+Corner = Annotated[Text, typer.Option(metavar="NAME", help="The card's .lib section.")]
+Params = Annotated[
+    list[str] | None,
+    typer.Option("--param", metavar="NAME=VALUE", help="Set one of the card's .param values."),
+]
+
+Length = Annotated[Text, value("--L", "Channel length.")]
+Width = Annotated[Text, value("--W", "Channel width.")]
+Fingers = Annotated[Text, value("--nf", "Number of fingers.")]
+Vgs = Annotated[Text, value("--vgs", "Gate-source voltage.")]
+Vds = Annotated[Text, value("--vds", "Drain-source voltage.")]
+Vsb = Annotated[Text, value("--vsb", "Source-bulk voltage.")]
+Temp = Annotated[Text, value("--temp", "Temperature in °C.")]
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
+Csv = Annotated[
+    Path | None, typer.Option("--csv", metavar="FILE", help="Write CSV, or print it for '-'.")
+]
+
+
+def assignments(items: Sequence[str] | None, flag: str) -> dict[str, str]:
+    pairs = [item.partition("=") for item in items or ()]
+    for name, equals, _ in pairs:
+        if not equals or not name.strip():
+            raise InputError(f"{flag} {name} needs the form NAME=VALUE.")
+    return {name.strip(): text.strip() for name, _, text in pairs}
+
+
+def model(source: str, corner: Text, params: Sequence[str] | None) -> "Model":
+    from gmid.models.load import load_source
+
+    return load_source(source, corner=corner, params=assignments(params, "--param") or None)
+
+
+def table(source: str, corner: Text, params: Sequence[str] | None) -> "Table":
+    from gmid.queries.open import table_from
+
+    return table_from(source, corner=corner, params=assignments(params, "--param") or None)
+
+
+def sweeps(texts: Mapping[str, Text]) -> dict[str, Any]:
+    """Read each value, list or range. Several lists make a grid of every combination."""
+    from gmid.tables.grid import sweep
+
+    arrays = {name: sweep(text, name) for name, text in texts.items() if text is not None}
+    swept = [name for name, array in arrays.items() if array.size > 1]
+    return {
+        name: array.reshape([-1 if name == other else 1 for other in swept])
+        if name in swept
+        else array.item()
+        for name, array in arrays.items()
+    }

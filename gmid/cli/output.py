@@ -1,0 +1,41 @@
+"""Print results as text, JSON or CSV."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gmid.errors import KeywordError
+
+
+def _jsonable(value: Any) -> Any:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    """JSON has no NaN or infinity, so those become null."""
+    print(json.dumps(_jsonable(values), indent=2))
+
+
+def show(values: Mapping[str, Any], text: str, as_json: bool, csv: Path | None) -> None:
+    """`values` are named scalars, or arrays of one shape."""
+    from gmid import files
+    from gmid.text import csv_columns
+
+    printed = str(csv) == "-"
+    if as_json and printed:
+        raise KeywordError("--json and --csv - would both print. Give --csv a file.")
+    if csv is not None and not printed:
+        files.write_text(csv, csv_columns(values))
+    if printed:
+        print(csv_columns(values), end="")
+    elif as_json:
+        print_json({n: v.ravel() if hasattr(v, "ravel") else v for n, v in values.items()})
+    else:
+        print(text)

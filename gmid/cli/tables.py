@@ -1,0 +1,100 @@
+"""`gmid build` and `gmid info`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gmid.cli import options, output
+from gmid.cli.options import Text
+from gmid.errors import KeywordError
+from gmid.text import columns, printable
+
+Quantities = Annotated[
+    Text, typer.Option(metavar="NAMES", help="Store only what these need, as in id,gm,ft.")
+]
+Dtype = Annotated[Text, typer.Option(metavar="TYPE", help="float32 or float64.")]
+Compress = Annotated[bool, typer.Option("--compress", help="Compress without loss.")]
+
+
+def build(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="SOURCE", help="generic180:nmos, card.lib:nch, or a RECIPE.toml."),
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="PATH", help="The table, or a recipe's folder."),
+    ] = None,
+    length: options.Length = None,
+    width: options.Width = None,
+    vgs: options.Vgs = None,
+    vds: options.Vds = None,
+    vsb: options.Vsb = None,
+    temp: options.Temp = None,
+    quantities: Quantities = None,
+    dtype: Dtype = None,
+    compress: Compress = False,
+    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: every core.")] = None,
+    scheduler: Annotated[Text, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Redo a recipe's current tables.")] = False,
+    corner: options.Corner = None,
+    param: options.Params = None,
+) -> None:
+    """Build a table from a model, or all the tables of a recipe.
+
+    An axis is a list of values and ranges: 0:1.8:25m, 0.18u:10u:log24, or -40,27,125. One that is
+    left out gets a default. A build that was cut short resumes when it is run again.
+    """
+    from gmid import files
+    from gmid.tables.build import build_table, plan
+    from gmid.tables.recipe import Job, read_recipe
+
+    axes = {"L": length, "W": width, "vgs": vgs, "vds": vds, "vsb": vsb, "temp": temp}
+    if from_recipe := source.lower().endswith(".toml"):
+        settings = {"quantities": quantities, "dtype": dtype, "compress": compress}
+        settings |= {**axes, "corner": corner}
+        if given := [name for name, value in (*settings.items(), ("param", param)) if value]:
+            raise KeywordError(f"--{given[0]} does not go with a recipe. Set it in {source}.")
+        jobs = read_recipe(files.as_path(source), out)
+        with files.explained("create", jobs[0].path.parent):
+            jobs[0].path.parent.mkdir(parents=True, exist_ok=True)
+    elif out is None:
+        raise KeywordError("gmid build needs a file to write, as in -o nch.h5.")
+    else:
+        model = options.model(source, corner, param)
+        header = plan(model, axes, quantities, dtype or "float32")
+        jobs = [Job(model, files.as_path(out), header, compress)]
+    for job in jobs:
+        how: dict[str, Any] = {"compress": job.compress, "threads": threads, "scheduler": scheduler}
+        built = build_table(job.model, job.path, job.header, reuse=from_recipe and not force, **how)
+        print(printable(f"Wrote {job.path}" if built else f"{job.path} is up to date"))
+
+
+def info(
+    table: options.TableSource,
+    check: Annotated[
+        bool,
+        typer.Option("--check", help="Look for damage, and measure the interpolation error."),
+    ] = False,
+    corner: options.Corner = None,
+    param: options.Params = None,
+    as_json: options.Json = False,
+) -> None:
+    """Describe a table, and check it."""
+    opened = options.table(table, corner, param)
+    errors = opened.check() if check else {}
+    if as_json:
+        described: dict[str, Any] = {"device": opened.name, "path": str(opened.path), **opened.axes}
+        described["quantities"] = opened.quantities
+        for axis, by_quantity in errors.items():
+            described |= {f"error_{axis}_{name}": error for name, error in by_quantity.items()}
+        output.print_json(described)
+        return
+    print(f"{opened}\n  in {printable(str(opened.path))}")
+    if errors:
+        rows = [[axis, *(f"{100 * e:.3f} %" for e in row.values())] for axis, row in errors.items()]
+        print("No damage found. Interpolation error against the model, 99th percentile:")
+        print(columns([["axis", *errors["all"]], *rows], "  "))
+    elif check:
+        print("No damage found. It has no model to measure the interpolation error against.")

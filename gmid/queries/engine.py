@@ -1,0 +1,186 @@
+"""Prepare a table and a question for the compiled interpolator, and run it."""
+
+import functools
+import math
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmid import quantities, runtime
+from gmid.arguments import Floats
+from gmid.errors import InputError, warn
+from gmid.quantities import AXES
+from gmid.queries.formulas import compile_quantity
+from gmid.tables.contents import Contents
+from gmid_kernels.tables import kernels, records
+from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, LENGTH, TEMP, WIDTH
+from gmid_kernels.tables.stencil import coordinate
+
+COARSE = 0.01
+"""An estimated interpolation error above this draws a warning."""
+
+_CHUNK = 2048
+_RESIDENT_BYTES = 600e6
+_per_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class Line:
+    """How VDS and VSB follow VGS. The inputs then hold their values at VGS = 0."""
+
+    vds_slope: float = 0.0
+    vsb_slope: float = 0.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    record: NDArray[np.void]
+    outputs: tuple[str, ...]
+    against: str
+    line: Line
+    columns: tuple[str, ...]
+
+
+class Engine:
+    def __init__(self, contents: Contents) -> None:
+        self.contents = contents
+        self.axes = contents.header.axes
+        self.names = contents.header.names
+        self.af = float(contents.header.attributes.get("af", 1.0))
+        self.default_width = float(min(self.axes["W"], key=lambda w: abs(w - 10e-6)))
+        self.one_width = len(self.axes["W"]) == 1
+        self._nodes = np.concatenate([_nodes(i, self.axes[name]) for i, name in enumerate(AXES)])
+        self.plan = functools.lru_cache(maxsize=256)(self._plan)
+
+    def require(self, name: str) -> str:
+        """The quantity's own spelling, provided that the table has it."""
+        return quantities.require(name, self.names, f"The table {self.contents.title}").name
+
+    def _columns(self, names: Iterable[str]) -> set[str]:
+        leaves = {leaf for name in names for leaf in quantities.ingredients(name, self.names)}
+        return leaves & set(self.names)
+
+    def _plan(self, outputs: tuple[str, ...], against: str, line: Line, watch: bool) -> Plan:
+        record = self._table_record()
+        plan = record[0]
+        plan["vds_slope"], plan["vsb_slope"] = line.vds_slope, line.vsb_slope
+        target = [] if against == "vgs" else [against]
+        programs = [compile_quantity(name, self.names, self.af) for name in (*target, *outputs)]
+        steps = [step for program in programs for step in program]
+        if len(steps) > records.MOST_STEPS:
+            raise InputError(f"{len(outputs)} outputs are too many for one call. Split them.")
+        plan["steps"][: len(steps)], plan["step_count"] = steps, len(steps)
+        plan["target_steps"] = len(programs[0]) if target else 0
+        plan["trend"] = quantities.find(against).trend
+        plan["from_top"] = quantities.find(against).from_top
+
+        used = self._columns((*target, *outputs))
+        # gds bends most along VDS and L, and gm along the other axes.
+        watched = used & {"gds", "gm"} or {"id"} & set(self.names)
+        for field, names in (
+            ("target_columns", self._columns(target)),
+            ("output_columns", self._columns(outputs)),
+            ("watched_columns", watched if watch else []),
+        ):
+            plan[field] = sum(1 << self.names.index(name) for name in names)
+        columns = tuple(name for name in self.names if name in used or name in ("id", "gds"))
+        return Plan(record, outputs, against, line, columns)
+
+    def _table_record(self) -> NDArray[np.void]:
+        record = np.zeros(1, records.PLAN)
+        plan, shape, model = record[0], self.contents.header.shape, self.contents.model
+        plan["axes"] = [(sum(shape[:i]), shape[i], math.prod(shape[i + 1 :])) for i in range(6)]
+        vds = self.axes["vds"]
+        vanish = len(vds) > 1 and not (model and model.saturation_only)
+        for index, name in enumerate(self.names):
+            quantity = quantities.find(name)
+            logarithmic = quantity.unit != "V" or name == "vdsat"
+            powers = (quantity.width_power, quantity.vds_power * vanish)
+            plan["columns"][index] = (self.contents.offsets[name], *powers, logarithmic)
+        plan["limited"] = model is None or not model.smooth
+        for name in ("id", "gds"):
+            plan[f"{name}_column"] = self.names.index(name) if name in self.names else -1
+        near = vds[1:4]
+        plan["to_zero"][: len(near)] = [
+            math.prod(v / (v - u) for v in near if v != u) for u in near
+        ]
+        return record
+
+    @functools.cached_property
+    def _kernel(self) -> Any:
+        return kernels.query[self.contents.header.dtype].run
+
+    def run(self, plan: Plan, inputs: Floats) -> Floats:
+        """Rows of results, as `records` lays them out, for the columns of `inputs`."""
+        count = inputs.shape[1]
+        out = np.empty((FIRST_OUTPUT + len(plan.outputs), count))
+        contents = self.contents
+        if contents.packed:
+            contents.fetch(plan.columns, self._box(inputs))
+        if count == 1:
+            errors = [self._run_part(plan, inputs, out, 0, 1)]
+        else:
+            part = functools.partial(self._run_part, plan, inputs, out)
+            errors = runtime.spread(part, count, _CHUNK)
+        if errors[0] is not None or len(errors) > 1:
+            _warn_of_coarse_axes([error for error in errors if error is not None])
+        return out
+
+    def _run_part(
+        self, plan: Plan, inputs: Floats, out: Floats, start: int, stop: int
+    ) -> Floats | None:
+        """Return each axis's estimated error, if any is too large."""
+        try:
+            work = _per_thread.work
+        except AttributeError:
+            work = _per_thread.work = np.zeros(1, records.WORK)
+            work["tags"] = -1
+        values = self.contents.values
+        worst = self._kernel(plan.record, work, self._nodes, values, inputs, start, stop, out)
+        return work["error"][0].copy() if worst > COARSE else None
+
+    def _box(self, inputs: Floats) -> list[range]:
+        """The nodes of temp, W and L that stencils and error estimates may touch."""
+        box = []
+        for row in (TEMP, WIDTH, LENGTH):
+            with np.errstate(all="ignore"):
+                values = inputs[row] / inputs[FINGERS] if row == WIDTH else inputs[row]
+            nodes = self.axes[AXES[row]]
+            cells = np.searchsorted(nodes, values)
+            if np.isin(values, nodes).all():
+                box.append(range(cells.min(initial=len(nodes)), cells.max(initial=-1) + 1))
+            else:
+                box.append(range(max(cells.min() - 5, 0), min(cells.max() + 5, len(nodes))))
+        return box
+
+    def ask(
+        self, outputs: Sequence[str], against: str, line: Line, inputs: Floats, *, watch: bool
+    ) -> Floats:
+        return self.run(self.plan(tuple(outputs), against, line, watch), inputs)
+
+
+def _nodes(axis: int, values: Floats) -> NDArray[np.void]:
+    nodes = np.zeros(len(values), records.NODE)
+    nodes["value"] = values
+    nodes["coordinate"] = x = np.array([coordinate(axis, value) for value in values.tolist()])
+    units = {WIDTH: values, records.VDS: np.tanh(values / records.VDS_SCALE)}
+    nodes["unit"] = units.get(axis, 1.0)
+    count = min(len(values), 4)
+    windows = np.lib.stride_tricks.sliding_window_view(x, count)
+    differences = windows[:, :, None] - windows[:, None, :] + np.eye(count)
+    nodes["per_product"][: len(windows), :count] = 1 / differences.prod(axis=2)
+    return nodes
+
+
+def _warn_of_coarse_axes(errors: list[Floats]) -> None:
+    for name, error in zip(AXES, np.max(errors, axis=0, initial=0) if errors else (), strict=False):
+        if error > COARSE:
+            size = f"about {error * 100:.0f} %" if error < 0.5 else "more than 50 %"
+            warn(
+                f"The table's {name} axis is too coarse here: between its nodes, results may be "
+                f"off by {size}. Query on a node of {name}, or use a table with more of them."
+            )

@@ -1,0 +1,105 @@
+"""Say why a query has no answer, and what would have one."""
+
+import numpy as np
+
+from gmid import quantities
+from gmid.arguments import MAGNITUDES, Floats
+from gmid.errors import OutOfRangeError
+from gmid.quantities import AXES, Quantity
+from gmid.queries.engine import Engine, Line
+from gmid_kernels.tables import records
+from gmid_kernels.tables.records import FINGERS, FOUND, LENGTH, STATUS, TARGET, VGS
+
+_L, _W = quantities.find("L"), quantities.find("W")
+
+
+def refusal(message: str, failed: np.ndarray, shape: tuple[int, ...]) -> OutOfRangeError:
+    """The error for the first point that failed. In a sweep it says which, and how many."""
+    if failed.size > 1:
+        index = ", ".join(map(str, np.unravel_index(np.argmax(failed), shape)))
+        message += (
+            f" This is element {index}; {failed.sum()} of {failed.size} fail. "
+            'Pass errors="nan" to get NaN for them.'
+        )
+    return OutOfRangeError(message)
+
+
+def span(quantity: Quantity, low: float, high: float) -> str:
+    return quantity.format(low) + ("" if low == high else f" to {quantity.format(high)}")
+
+
+def distinct(quantity: Quantity, value: float, limit: float) -> tuple[str, str]:
+    """Two values, with as many digits as it takes to tell them apart."""
+    digits = next((n for n in range(3, 12) if f"{value:.{n}g}" != f"{limit:.{n}g}"), 12)
+    return quantity.format(value, max(digits, 4)), quantity.format(limit, digits)
+
+
+def outside(engine: Engine, name: str, value: float) -> str:
+    quantity, nodes = quantities.find(name), engine.axes[name]
+    stated, _ = distinct(quantity, value, min(max(value, nodes[0]), nodes[-1]))
+    holds = "only" if len(nodes) == 1 else "range"
+    message = f"{quantity.label} = {stated} is outside the table, whose {holds} {name} is "
+    message = message.replace(f"range {name}", f"{name} range") + span(
+        quantity, nodes[0], nodes[-1]
+    )
+    if name == "W" and value > nodes[-1]:
+        return f"{message} for one finger. Give nf to split it."
+    if name == "vgs" and value < min(nodes[0], 0):
+        return f"{message}. {MAGNITUDES}"
+    return f"{message}. Stay within it, or build a table that covers it."
+
+
+def dense_lengths(engine: Engine, per_cell: int) -> Floats:
+    nodes = engine.axes["L"]
+    steps = np.arange((len(nodes) - 1) * per_cell + 1) / per_cell
+    return np.asarray(np.exp(np.interp(steps, np.arange(len(nodes)), np.log(nodes))))
+
+
+def _lengths_that_reach(engine: Engine, against: str, line: Line, point: Floats) -> str:
+    lengths = dense_lengths(engine, 8)
+    inputs = np.repeat(point[:, None], len(lengths), axis=1)
+    inputs[LENGTH] = lengths
+    reach = engine.ask(["vgs"], against, line, inputs, watch=False)[STATUS] == FOUND
+    if len(lengths) == 1:
+        return ""
+    if not reach.any():
+        return " No length in the table reaches it."
+    edges = np.flatnonzero(np.diff(reach, prepend=False, append=False)).reshape(-1, 2)
+    runs = (span(_L, lengths[start], lengths[stop - 1]) for start, stop in edges)
+    return f" L = {' or '.join(runs)} would reach it."
+
+
+def explain(engine: Engine, against: str, line: Line, point: Floats) -> str:
+    """Why this one column of inputs fails."""
+    result = engine.ask(["vgs"], against, line, point[:, None].copy(), watch=False)[:, 0]
+    status = int(result[STATUS])
+    if status >= records.OUTSIDE:
+        row = status - records.OUTSIDE
+        slope = {records.VDS: line.vds_slope, records.VSB: line.vsb_slope}.get(row)
+        value = point[row] + slope * point[VGS] if slope else point[row]
+        return outside(engine, AXES[row], value / point[FINGERS] if AXES[row] == "W" else value)
+    if status == records.NO_COMMON_BIAS:
+        ranges = (
+            f"{name} {span(quantities.find(name), *engine.axes[name][[0, -1]])}"
+            for name in ("vgs", "vds", "vsb")
+        )
+        return f"No bias in the table has these terminal voltages. It covers {', '.join(ranges)}."
+
+    quantity, target = quantities.find(against), point[TARGET]
+    low, high = result[records.LOWEST], result[records.HIGHEST]
+    device = _L.state(point[LENGTH])
+    if not low < high:
+        return (
+            f"{quantity.state(target)} cannot be solved for VGS at {device}: "
+            f"{quantity.label} does not follow VGS at this bias."
+        )
+    above = target > high
+    wanted, limit = distinct(quantity, target, high if above else low)
+    where = " within the table's VDS and VSB" if line != Line() else ""
+    if line == Line():
+        where = f" at {quantities.find('vds').state(point[records.VDS])}"
+    return (
+        f"{quantity.label} = {wanted} is {'above' if above else 'below'} the {limit} that {device} "
+        f"reaches. Its range{where} is {quantity.format(low, 3)} to {quantity.format(high, 3)}."
+        + _lengths_that_reach(engine, against, line, point)
+    )

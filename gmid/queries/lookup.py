@@ -1,0 +1,137 @@
+"""Any quantity against VGS, or against any other quantity."""
+
+import functools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gmid import arguments, quantities
+from gmid.errors import KeywordError, UnknownNameError, suggest
+from gmid.queries import bias, failures
+from gmid.queries.engine import Engine, Line, Plan
+from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, FOUND, STATUS, TARGET, WIDTH
+
+_SETTINGS = ("L", "W", "nf", *bias.BIAS)
+_PLAIN = frozenset({float, int, np.float64})
+
+
+class Values(tuple[Any, ...]):
+    """Several results of one lookup. Unpack them, or read them as `r.ft` or `r["ft"]`."""
+
+    _names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], values: Sequence[Any]) -> "Values":
+        result = cls(values)
+        result._names = names
+        return result
+
+    def keys(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        name = quantities.find(key).name
+        if name not in self._names:
+            raise UnknownNameError(f"{key!r} was not looked up. {suggest(key, self._names)}")
+        return super().__getitem__(self._names.index(name))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __repr__(self) -> str:
+        return f"Values({', '.join(f'{name}={self[name]!r}' for name in self._names)})"
+
+
+class _Form(NamedTuple):
+    """All that follows from the names in a call, whatever their values."""
+
+    outputs: tuple[str, ...]
+    keywords: tuple[str, ...]
+    against: str
+    plan: Plan
+    rows: tuple[int, ...] | None
+    """The input row of each keyword, where that is all there is to laying them out."""
+
+
+class Lookups:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._defaults = bias.default_inputs(engine)
+        self._form = functools.lru_cache(maxsize=256)(self._read_form)
+
+    def _read_form(self, outputs: tuple[str, ...], given: tuple[str, ...]) -> _Form:
+        engine = self._engine
+        if not outputs:
+            raise KeywordError('lookup needs a quantity to return, as in lookup("gm_id", ...).')
+        outputs = tuple(map(engine.require, outputs))
+        keywords = canonical_keywords("lookup", given, (*_SETTINGS, *quantities.NAMES))
+        targets = [engine.require(name) for name in keywords if name not in _SETTINGS]
+        if len(targets) != 1:
+            raise KeywordError(
+                "lookup needs vgs, or one quantity to solve it from, such as gm_id or ic"
+                + (f". It got {' and '.join(targets)}; size solves several." if targets else ".")
+            )
+        if "L" not in keywords and len(engine.axes["L"]) > 1:
+            raise KeywordError("lookup needs L. To solve for the length, use size.")
+        rows = tuple(bias.ROWS.get(name, TARGET) for name in keywords)
+        simple = not {"nf", "vgb", "vdb", *("W",) * engine.one_width} & set(keywords)
+        plan = engine.plan(outputs, targets[0], Line(), True)
+        return _Form(outputs, keywords, targets[0], plan, rows if simple else None)
+
+    def __call__(
+        self, outputs: tuple[str, ...], given: Mapping[str, Any], diode: bool, errors: str
+    ) -> tuple[tuple[str, ...], list[Any]]:
+        """The outputs' names and their values."""
+        form = self._form(outputs, tuple(given))
+        if form.rows is not None and not diode and errors in ("raise", "nan"):
+            # One plain point needs no checks: the kernel refuses all that they would.
+            point = self._defaults.copy()
+            for row, value in zip(form.rows, given.values()):  # noqa: B905
+                if type(value) not in _PLAIN:
+                    break
+                point[row] = value
+            else:
+                inputs = np.array(point, np.float64).reshape(-1, 1)
+                result = self._engine.run(form.plan, inputs).ravel().tolist()
+                if result[STATUS] == FOUND:
+                    return form.outputs, result[FIRST_OUTPUT:]
+        return form.outputs, self._general(form, given, diode, errors)
+
+    def _general(
+        self, form: _Form, given: Mapping[str, Any], diode: bool, errors: str
+    ) -> list[Any]:
+        engine = self._engine
+        values = bias.read_arguments(dict(zip(form.keywords, given.values(), strict=True)), errors)
+        shape = arguments.common_shape(values)
+        inputs, line = bias.lay_out(engine, values, shape, diode=diode)
+        inputs[TARGET].reshape(shape)[...] = values[form.against]
+        result = engine.ask(form.outputs, form.against, line, inputs, watch=True)
+        failed = result[STATUS] != FOUND
+        if failed.any():
+            if errors == "raise":
+                why = failures.explain(engine, form.against, line, inputs[:, np.argmax(failed)])
+                raise failures.refusal(why, failed, shape)
+            result[:, failed] = np.nan
+        if "W" in values:
+            bias.note_linear_scaling(engine, inputs[WIDTH] / inputs[FINGERS])
+        return [row.reshape(shape) if shape else row.item() for row in result[FIRST_OUTPUT:]]
+
+
+def canonical_keywords(
+    function: str, given: Sequence[str], known: Sequence[str]
+) -> tuple[str, ...]:
+    """Each keyword as the quantity list spells it."""
+    names = []
+    for keyword in given:
+        try:
+            names.append(quantities.find(keyword).name)
+        except UnknownNameError:
+            arguments.refuse_unknown(function, [keyword], (*known, "errors", "diode"))
+    if len(set(names)) < len(names):
+        raise KeywordError(f"{function} got the same quantity twice, among {', '.join(given)}.")
+    return tuple(names)

@@ -1,0 +1,231 @@
+"""Find the VGS at which a quantity meets its target, on the branch that a designer means.
+
+The search runs along a line on which VDS and VSB may follow VGS. Its knots are the nodes of VGS,
+cut to the part of the line that is inside the table. The stored row nearest to the line shows
+cheaply where the crossing is; only the knots around it are then interpolated.
+"""
+
+import math
+
+from gmid_kernels.elementary import log
+from gmid_kernels.jit import part, routine
+from gmid_kernels.tables import program
+from gmid_kernels.tables.interpolate import power, read_columns, set_inputs
+from gmid_kernels.tables.records import (
+    FOUND,
+    LENGTH,
+    NO_COMMON_BIAS,
+    SCAN,
+    TARGET,
+    TEMP,
+    UNREACHABLE,
+    VDS,
+    VGS,
+    VSB,
+    WIDTH,
+    Data,
+    Nodes,
+    Plan,
+    Work,
+)
+from gmid_kernels.tables.stencil import find_cell, list_rows, place
+
+_MOST_WALKING = 6
+_AT_THE_LIMIT = 2e-7  # a target this near the end of its range is met, as far as float32 can tell
+
+
+@routine(inlined=True)
+def moves(plan: Plan) -> bool:
+    """Whether VDS or VSB follows VGS."""
+    return plan.vds_slope != 0.0 or plan.vsb_slope != 0.0
+
+
+@routine()
+def move_to(plan: Plan, w: Work, nodes: Nodes, vgs: float) -> int:
+    """Place the point at `vgs` on the line. Return the axis that it is outside of, or -1."""
+    set_inputs(plan, w, 0, vgs)
+    if not place(plan, w, nodes, VGS, vgs):
+        return VGS
+    if moves(plan):
+        vds = w.inputs[VDS] + plan.vds_slope * vgs
+        if not place(plan, w, nodes, VDS, vds):
+            return VDS
+        if not place(plan, w, nodes, VSB, w.inputs[VSB] + plan.vsb_slope * vgs):
+            return VSB
+        list_rows(plan, w, vds)
+    return -1
+
+
+@routine()
+def _probe(plan: Plan, w: Work, nodes: Nodes, data: Data, vgs: float) -> float:
+    move_to(plan, w, nodes, vgs)
+    read_columns(plan, w, nodes, data, plan.target_columns)
+    program.run(plan, w, 0, 1)
+    return w.stack[0, 0]
+
+
+@routine(inlined=True)
+def _span(plan: Plan, w: Work, nodes: Nodes) -> tuple[float, float]:
+    """The range of VGS over which the line is inside the table."""
+    axis = plan.axes[VGS]
+    low, high = nodes[axis.start].value, nodes[axis.start + axis.size - 1].value
+    for row, slope in ((VDS, plan.vds_slope), (VSB, plan.vsb_slope)):
+        if slope != 0.0:
+            axis = plan.axes[row]
+            one = (nodes[axis.start].value - w.inputs[row]) / slope
+            other = (nodes[axis.start + axis.size - 1].value - w.inputs[row]) / slope
+            if math.isnan(one):
+                return 1.0, 0.0
+            low, high = max(low, min(one, other)), min(high, max(one, other))
+    return low, high
+
+
+@routine(inlined=True)
+def _knot(plan: Plan, w: Work, nodes: Nodes, node: int) -> float:
+    return min(max(nodes[plan.axes[VGS].start + node].value, w.line[0]), w.line[1])
+
+
+@routine(inlined=True)
+def _crosses(below: float, above: float, target: float, trend: int) -> bool:
+    """Whether a cell with these values at its lower and upper VGS holds the target."""
+    rises = trend >= 0 and below <= target <= above and below < above
+    return rises or (trend <= 0 and below >= target >= above and below > above)
+
+
+@routine(inlined=True)
+def _nearest_row(plan: Plan, w: Work, nodes: Nodes, vgs: float) -> int:
+    vds, vsb = w.nearest[VDS], w.nearest[VSB]
+    if moves(plan):
+        vds = find_cell(plan, nodes, VDS, w.inputs[VDS] + plan.vds_slope * vgs)
+        vsb = find_cell(plan, nodes, VSB, w.inputs[VSB] + plan.vsb_slope * vgs)
+    if plan.axes[VDS].size > 1 and nodes[plan.axes[VDS].start + vds].unit == 0.0:
+        vds += 1
+    row = vds * plan.axes[VDS].stride + vsb * plan.axes[VSB].stride
+    for axis in (TEMP, WIDTH, LENGTH):
+        row += w.nearest[axis] * plan.axes[axis].stride
+    return row
+
+
+@routine()
+def _guess_cell(plan: Plan, w: Work, nodes: Nodes, data: Data, first: int, last: int) -> int:
+    """The cell in which the nearest stored row crosses the target, or -1."""
+    stretch = w.inputs[WIDTH] / nodes[plan.axes[WIDTH].start + w.nearest[WIDTH]].value
+    direction = -1 if plan.from_top else 1
+    begin = last if plan.from_top else first
+    row = _nearest_row(plan, w, nodes, 0.0)
+    for done in range(0, last - first, SCAN - 1):
+        lanes = min(SCAN, last - first + 1 - done)
+        origin = begin + direction * done
+        for i in range(lanes):
+            vgs = _knot(plan, w, nodes, origin + direction * i)
+            set_inputs(plan, w, i, vgs)
+            here = _nearest_row(plan, w, nodes, vgs) if moves(plan) else row
+            w.scanned[i] = here + origin + direction * i
+        column, mask = 0, plan.target_columns
+        while mask:
+            if mask & 1:
+                spec = plan.columns[column]
+                scale = power(stretch, spec.width_power)
+                for i in range(lanes):
+                    w.variables[column, i] = scale * data[spec.offset + w.scanned[i]]
+            column, mask = column + 1, mask >> 1
+        program.run(plan, w, 0, SCAN)
+        for i in range(lanes - 1):
+            if _crosses(w.stack[0, i], w.stack[0, i + 1], w.inputs[TARGET], plan.trend * direction):
+                return origin + i if direction > 0 else origin - i - 1
+    return -1
+
+
+@routine()
+def _polish(
+    plan: Plan, w: Work, nodes: Nodes, data: Data, cell: int, below: float, above: float
+) -> float:
+    """The root inside a cell, by the Anderson-Björck form of regula falsi."""
+    target = w.inputs[TARGET]
+    a, b = _knot(plan, w, nodes, cell), _knot(plan, w, nodes, cell + 1)
+    # Currents are exponential in VGS, so their logarithms are nearly straight.
+    positive = min(below, above) > 1e-290 and max(below, above) < 1e290
+    fa, fb = below - target, above - target
+    if positive:
+        fa, fb = log(below / target), log(above / target)
+    tolerance = 1e-11 * (1.0 if positive else min(abs(fa - fb), 1e290))
+    for _ in range(60):
+        x = (a * fb - b * fa) / (fb - fa)
+        if not min(a, b) <= x <= max(a, b):
+            x = 0.5 * (a + b)
+        value = _probe(plan, w, nodes, data, x)
+        fx = log(max(value / target, 1e-290)) if positive else value - target
+        if abs(fx) <= tolerance:
+            return x
+        if fx * fb < 0.0:
+            a, fa = b, fb
+        else:
+            shrink = 1.0 - fx / fb
+            fa *= shrink if shrink > 0.0 else 0.5
+        b, fb = x, fx
+    return b
+
+
+@part
+def _walk(
+    plan: Plan, w: Work, nodes: Nodes, data: Data, cell: int, first: int, last: int
+) -> tuple[int, float, float]:
+    """From a guessed cell to the nearby one that really holds the target, or to -1."""
+    target = w.inputs[TARGET]
+    below = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell))
+    above = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell + 1))
+    for _ in range(_MOST_WALKING):
+        if _crosses(below, above, target, plan.trend):
+            return cell, below, above
+        if (target > above) == (above > below):
+            if cell + 2 > last:
+                break
+            cell, below = cell + 1, above
+            above = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell + 1))
+        else:
+            if cell - 1 < first:
+                break
+            cell, above = cell - 1, below
+            below = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell))
+    return -1, below, above
+
+
+@part
+def solve_vgs(plan: Plan, w: Work, nodes: Nodes, data: Data) -> tuple[int, float, float, float]:
+    """(status, VGS, lowest, highest).
+
+    For a target out of reach, the last two bound the branch, and VGS is where it comes nearest.
+    """
+    target = w.inputs[TARGET]
+    low, high = _span(plan, w, nodes)
+    if not low <= high:
+        return NO_COMMON_BIAS, math.nan, math.nan, math.nan
+    w.line[0], w.line[1] = low, high
+    first = find_cell(plan, nodes, VGS, low)
+    last = min(find_cell(plan, nodes, VGS, high) + 1, plan.axes[VGS].size - 1)
+
+    cell = _guess_cell(plan, w, nodes, data, first, last)
+    if cell >= 0:
+        cell, below, above = _walk(plan, w, nodes, data, cell, first, last)
+        if cell >= 0:
+            return FOUND, _polish(plan, w, nodes, data, cell, below, above), math.nan, math.nan
+
+    direction = -1 if plan.from_top else 1
+    node = last if plan.from_top else first
+    best = _knot(plan, w, nodes, node)
+    previous = _probe(plan, w, nodes, data, best)
+    lowest, highest, miss = math.inf, -math.inf, math.inf
+    for _ in range(last - first):
+        value = _probe(plan, w, nodes, data, _knot(plan, w, nodes, node + direction))
+        cell = min(node, node + direction)
+        below, above = (previous, value) if direction > 0 else (value, previous)
+        if _crosses(below, above, target, plan.trend):
+            return FOUND, _polish(plan, w, nodes, data, cell, below, above), math.nan, math.nan
+        if plan.trend * (above - below) >= 0.0:
+            for end, at in ((below, cell), (above, cell + 1)):
+                lowest, highest = min(lowest, end), max(highest, end)
+                if abs(end - target) < miss:
+                    miss, best = abs(end - target), _knot(plan, w, nodes, at)
+        node, previous = node + direction, value
+    reached = miss <= _AT_THE_LIMIT * abs(target) and lowest < highest and miss < math.inf
+    return FOUND if reached else UNREACHABLE, best, lowest, highest
