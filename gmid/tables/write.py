@@ -76,8 +76,8 @@ def check_room(path: Path, header: Header, needed: float) -> None:
     if needed + 2**20 > free:
         raise FileError(
             f"A table of {header.points:,} points needs {progress.byte_size(needed)} more, but the "
-            f"disk of {path.absolute().parent} has {progress.byte_size(free)} free. Use fewer points or "
-            "quantities, or another disk."
+            f"disk of {path.absolute().parent} has {progress.byte_size(free)} free. Use "
+            "fewer points or quantities, or another disk."
         )
 
 
