@@ -98,3 +98,32 @@ def info(
         print(columns([["axis", *errors["all"]], *rows], "  "))
     elif check:
         print("No damage found. It has no model to measure the interpolation error against.")
+
+
+def convert(
+    source: options.TableSource,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A .h5, .mat or .csv file.")],
+    width: Annotated[Text, options.value("--W", "Keep this width only.")] = None,
+    temp: Annotated[Text, options.value("--temp", "Keep this temperature only.")] = None,
+    quantities: Quantities = None,
+    dtype: Dtype = None,
+    compress: Compress = False,
+    names: Annotated[
+        Text, typer.Option("--columns", metavar="NAMES", help="Headings for a sweep without any.")
+    ] = None,
+    constants: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="L, W or a bias that the input lacks."),
+    ] = None,
+    corner: options.Corner = None,
+    param: options.Params = None,
+) -> None:
+    """Convert a table between gmid's format, Murmann's .mat, and CSV."""
+    import gmid
+
+    if names or constants:
+        table = gmid.open_table(source, columns=names, **options.assignments(constants, "--set"))
+    else:
+        table = options.table(source, corner, param)
+    table.save(out, W=width, temp=temp, quantities=quantities, dtype=dtype, compress=compress)
+    print(printable(f"Wrote {out}"))

@@ -59,13 +59,31 @@ def build(
     return open_table(target)
 
 
-def open_table(source: files.PathLike | Model) -> Table:
-    """Open a table file, or a model's default table.
+def open_table(
+    source: files.PathLike | Model,
+    *,
+    columns: Sequence[str] | None = None,
+    **constants: float | str,
+) -> Table:
+    """Open a table: gmid's own, a Murmann `.mat` file, or a sweep in CSV or other text.
 
     A model, or a name such as `"generic180:nmos"` or `"card.lib:nch"`, gives its default table,
     which is built once into the cache folder.
+
+    Args:
+        columns: Headings for a text file that has none, with "-" for a column to skip.
+        **constants: Any of `L`, `W`, `vds`, `vsb` and `temp` that an imported file leaves out.
     """
-    return table_from(source)
+    arguments.refuse_unknown("open_table", constants, (*AXES, "columns"))
+    if columns is None and not constants:
+        return table_from(source)
+    if isinstance(source, Model):
+        raise InputError("A model's table has all its axes. For other ones, use gmid.build.")
+    fixed = {
+        name: arguments.number(name, arguments.checked(name, v)) for name, v in constants.items()
+    }
+    names = columns.split(",") if isinstance(columns, str) else columns
+    return Table(read_table(files.as_path(source), fixed, names))
 
 
 def table_from(

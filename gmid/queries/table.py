@@ -6,9 +6,9 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
-from gmid import progress, quantities, text
+from gmid import files, progress, quantities, text
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
 from gmid.models.base import Model
@@ -78,6 +78,9 @@ class Table:
         One name gives a float, or an array where the arguments broadcast to one. Several names
         give a tuple that can also be read by name.
 
+        Where a curve has two branches, it takes the designer's: `ft` and `gm` below their peaks,
+        and `gm_id` and `gm_gds` where they fall as VGS rises.
+
         What is left out is `vsb` = 0, `temp` = 27 (or the table's only temperature), `vds` = half
         the table's largest, and `W` = `nf` fingers of the table's width nearest 10 µm.
         `diode`, `vgb`, `vdb` and `errors` are as for `size`.
@@ -95,7 +98,7 @@ class Table:
         self,
         *,
         diode: bool = False,
-        refine: bool = False,
+        refine: bool | None = None,
         snap: ArrayLike | None = None,
         max_finger_width: ArrayLike | None = None,
         errors: Errors = "raise",
@@ -105,10 +108,12 @@ class Table:
 
         Targets are `L`, `W`, `id`, `gm`, `gm_id`, `ic`, `id_w`, `vgs`, `ft`, `gm_gds` and `vdsat`.
         Arrays of them broadcast into a sweep. `vds`, `vsb` and `temp` default as for `lookup`.
+        Where several lengths meet the targets, it takes the shortest.
 
         Args:
             diode: Solve with VDS = VGS.
-            refine: Polish the answer on the table's model, to 1e-9.
+            refine: Polish the answer on the table's model, to 1e-9. By default only a `gm_gds`
+                target is polished, since gds interpolates worst. False uses the table alone.
             snap: Round each finger's width, and L, to this layout grid, or to a pair of steps for
                 W and L. The snapped device keeps its VGS if that was a target, and else its ID.
             max_finger_width: Split a wider device into `nf` equal fingers.
@@ -131,6 +136,27 @@ class Table:
             raise InputError(f"{self.path} is damaged: {'; '.join(faults)}. Rebuild it.")
         return {} if self.model is None else audit.interpolation_errors(self._engine, self.model)
 
+    def save(
+        self,
+        path: files.PathLike,
+        *,
+        W: float | str | None = None,
+        temp: float | str | None = None,
+        quantities: Sequence[str] | None = None,
+        dtype: DTypeLike | None = None,
+        compress: bool = False,
+        progress: bool = True,
+    ) -> None:
+        """Write it as `.h5`, `.mat` or `.csv`, as the suffix of `path` says.
+
+        `W` and `temp` keep one width and one temperature, interpolated if need be. A `.mat` file
+        always has one of each, by default those of `lookup`. The rest is as for `gmid.build`.
+        """
+        from gmid.queries.export import save
+
+        chosen = {"width": W, "temp": temp, "wanted": quantities, "dtype": dtype}
+        save(self._engine, files.as_path(path), compress=compress, shown=progress, **chosen)  # type: ignore[arg-type]
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopen, (self.path, self._contents.header.fingerprint)
 
@@ -141,10 +167,12 @@ class Table:
             (name, f"{len(nodes):,}", failures.span(quantities.find(name), nodes[0], nodes[-1]))
             for name, nodes in self.axes.items()
         ]
+        said = (key for key in ("info", "corner", "estimated") if header.attributes.get(key))
+        notes = "".join(f"\n  {key}: {text.printable(str(header.attributes[key]))}" for key in said)
         return (
             f"{self.name} ({origin}): {header.points:,} points, "
             f"{progress.byte_size(header.bytes)} of {header.dtype}\n{text.columns(rows, '  ')}\n"
-            f"  stores {' '.join(header.names)}"
+            f"  stores {' '.join(header.names)}{notes}"
         )
 
 

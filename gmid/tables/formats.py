@@ -1,27 +1,69 @@
 """Tell a table file's format by its contents, and open it."""
 
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from gmid import files
+from gmid.errors import KeywordError
 from gmid.tables import layout
 from gmid.tables.contents import Contents
 from gmid.tables.stored import BadTableError, open_stored
 
-_SUFFIXES = (".h5", ".hdf5", ".nc", ".partial")
-_MARKS = (layout.SIGNATURE, layout.UNFINISHED)
+NATIVE_SUFFIXES = (".h5", ".hdf5", ".nc")
+_PICKLE_SUFFIXES = (".pkl", ".pickle", ".npy", ".npz")
+_BINARY_SUFFIXES = (*NATIVE_SUFFIXES, ".partial", ".mat", ".xlsx", ".xls", ".ods")
+_NATIVE_MARKS = (layout.SIGNATURE, layout.UNFINISHED)
+_PICKLE_MARKS = (*(b"\x80" + bytes([protocol]) for protocol in range(2, 6)), b"\x93NUMPY")
+_CARD = re.compile(
+    rb"^[ \t]*(\.(model|inc|lib|subckt)|model |include |simulator |library )", re.I | re.M
+)
 
 
-def _head(path: Path) -> bytes:
+def _head(path: Path, size: int = 128) -> bytes:
     with files.explained("read", path), path.open("rb") as file:
-        return file.read(128)
+        return file.read(size)
 
 
 def is_table(path: Path) -> bool:
     """Whether `path` is meant as a table rather than as a model's source."""
-    return path.suffix.lower() in _SUFFIXES or (path.is_file() and _head(path).startswith(_MARKS))
+    if path.suffix.lower() in (*_BINARY_SUFFIXES, *_PICKLE_SUFFIXES, ".csv", ".tsv"):
+        return True
+    with files.explained("read", path):
+        if not path.is_file():
+            return False
+    head = _head(path, 2**20)
+    if head.startswith((*_NATIVE_MARKS, *_PICKLE_MARKS, b"MATLAB")):
+        return True
+    # Sweeps and cards are both text, under any suffix.
+    text = head.replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    numbers = re.search(rb"^[ \t]*-?[\d.][\w.+-]*[ \t,;]+[-+]?[\d.]", text, re.M)
+    return numbers is not None and not _CARD.search(text)
 
 
-def read_table(path: Path) -> Contents:
-    if _head(path).startswith(_MARKS):
+def read_table(
+    path: Path, constants: Mapping[str, float] | None = None, columns: Sequence[str] | None = None
+) -> Contents:
+    """`constants` are sizes and biases that an imported file leaves out."""
+    head, suffix = _head(path), path.suffix.lower()
+    if head.startswith(_NATIVE_MARKS):
+        if constants or columns:
+            raise KeywordError(f"{path} has all its axes, so it takes no constants or columns.")
         return open_stored(path)
-    raise BadTableError(f"{path} is not a table. Build one with gmid build.")
+    if head.startswith(_PICKLE_MARKS) or suffix in _PICKLE_SUFFIXES:
+        raise BadTableError(
+            f"{path} is a pickle or may hold one, and loading a pickle can run any code. If you "
+            "trust it, load it yourself and save it with scipy.io.savemat, then open that file."
+        )
+    if head.startswith(b"MATLAB") or suffix == ".mat":
+        from gmid.tables.matlab import read_mat
+
+        if columns:
+            raise KeywordError(f"{path} names its own fields, so it takes no columns.")
+        return read_mat(path, constants or {})
+    if suffix in _BINARY_SUFFIXES:
+        advice = "Build one with gmid build" if suffix in NATIVE_SUFFIXES else "Save it as CSV"
+        raise BadTableError(f"{path} is not a table that gmid reads. {advice}.")
+    from gmid.tables.long_format import read_csv
+
+    return read_csv(path, constants or {}, columns)

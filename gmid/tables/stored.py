@@ -23,6 +23,7 @@ from gmid.tables import layout
 from gmid.tables.contents import Contents
 from gmid.tables.header import FORMAT_VERSION, Header
 from gmid.tables.partial import SUFFIX
+from gmid_kernels.tables.records import MOST_COLUMNS
 
 if TYPE_CHECKING:
     import xarray
@@ -207,9 +208,9 @@ def _read_header(path: Path, file: h5py.File) -> Header:
         nodes.flags.writeable = False
         axes[name] = nodes
     storable = [name for name in quantities.NAMES if name not in (*INPUTS, "af")]
-    names = tuple(name for name in storable if name in file and not quantities.find(name).formula)
-    if not names:
-        raise BadTableError(f"{path} holds no quantity that gmid knows.")
+    names = tuple(name for name in storable if name in file)
+    if not 0 < len(names) <= MOST_COLUMNS:
+        raise BadTableError(f"{path} must hold 1 to {MOST_COLUMNS} quantities that gmid knows.")
     for name in names:
         order = _order(file, name)
         expected = tuple(len(axes.get(axis, ())) for axis in order)

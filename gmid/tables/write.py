@@ -6,10 +6,14 @@ import shutil
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
 
 from gmid import files, progress, runtime
 from gmid.errors import FileError, InputError
 from gmid.tables import layout
+from gmid.tables.contents import Contents
 from gmid.tables.header import Header
 from gmid.tables.partial import SUFFIX, Fill, Partial
 
@@ -48,8 +52,7 @@ def locked(path: Path, *, wait: bool = False) -> Iterator[None]:
 
     if path.is_dir():
         raise FileError(f"Cannot write {path}: it is a folder. Give a file's name, such as nch.h5.")
-    if not path.parent.is_dir():
-        raise FileError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+    _check_folder(path)
     marker = path.with_name(f".{path.name}.lock")
     lock = FileLock(marker, timeout=-1 if wait else 0)
     with files.explained("write", path):
@@ -71,7 +74,13 @@ def locked(path: Path, *, wait: bool = False) -> Iterator[None]:
         lock.release()
 
 
+def _check_folder(path: Path) -> None:
+    if not path.parent.is_dir():
+        raise FileError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+
+
 def check_room(path: Path, header: Header, needed: float) -> None:
+    _check_folder(path)
     free = shutil.disk_usage(path.parent).free
     if needed + 2**20 > free:
         raise FileError(
@@ -121,3 +130,18 @@ def write_table(
         else:
             table.seal()
             temporary.replace(path)
+
+
+def copy_table(contents: Contents, path: Path, *, compress: bool, shown: bool) -> None:
+    header = contents.header
+
+    def fill(rows: range, out: NDArray[Any]) -> None:
+        for name, line in zip(header.names, out, strict=True):
+            line[: len(rows) * header.sweep] = contents.read(name, rows)
+            contents.release()
+
+    with locked(path):
+        # Equal headers do not mean equal data here, so an earlier attempt cannot be resumed.
+        with files.explained("write", path):
+            path.with_name(path.name + SUFFIX).unlink(missing_ok=True)
+        write_table(path, header, fill, on_threads(1), compress=compress, shown=shown)

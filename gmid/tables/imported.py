@@ -1,0 +1,156 @@
+"""Bring other tools' data to gmid's conventions: magnitudes, on ascending axes."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gmid import arguments, quantities
+from gmid.arguments import Floats
+from gmid.errors import GmidError, InputError, warn
+from gmid.quantities import AXES
+from gmid.tables import estimates, grid
+from gmid.tables.contents import Contents
+from gmid.tables.defaults import tidy
+
+_VSB, _VGS = AXES.index("vsb"), AXES.index("vgs")
+_GATE_SIDE = ("cgs", "cgd", "cdg", "csg")
+
+
+def locate(axes: Mapping[str, Floats], index: tuple[Any, ...]) -> str:
+    """A node of the grid, in words."""
+    at = zip(AXES, index, strict=True)
+    return ", ".join(quantities.find(name).state(axes[name][i]) for name, i in at)
+
+
+def assemble(
+    path: Path,
+    axes: Mapping[str, Floats],
+    arrays: Mapping[str, Floats],
+    attributes: Mapping[str, Any],
+    *,
+    differentiate: bool = False,
+) -> Contents:
+    """A table from arrays over `AXES`. Signs may be a simulator's, and axes in any order."""
+    arrays = _finite(path, axes, arrays)
+    signed = bool(axes["vds"].max() <= 0 and axes["vds"].min() < 0)
+    axes = _magnitudes(path, axes, arrays.get("id"), signed)
+    arrays = _positive(path, arrays, signed)
+    for position, name in enumerate(AXES):
+        if (np.diff(axes[name]) < 0).any():
+            order = np.argsort(axes[name])
+            arrays = {key: array.take(order, axis=position) for key, array in arrays.items()}
+    try:
+        axes = {name: grid.axis(name, _rounded(name, axes[name])) for name in AXES}
+    except GmidError as error:
+        raise InputError(f"{path}: {error}") from None
+
+    added = estimates.slopes(path, axes, arrays) if differentiate else {}
+    added |= estimates.inversion(path, axes, arrays | added)
+    described = {"device": path.stem, "af": 1.0, **attributes}
+    described |= {"polarity": "pmos"} if signed else {}
+    described |= {"estimated": " ".join(added)} if added else {}
+    held = arrays | added
+    ordered = {name: held[name] for name in quantities.NAMES if name in held}
+    return Contents.in_memory(path.absolute(), axes, ordered, described)
+
+
+def _rounded(name: str, values: Floats) -> Floats:
+    """Single precision leaves 0.18 as 0.180000007, which would put 0.18 outside the table."""
+    return (
+        tidy(values, 7)
+        if name in ("L", "W")
+        else np.round(values, 4 if name == "temp" else 6) + 0.0
+    )
+
+
+def _finite(
+    path: Path, axes: Mapping[str, Floats], arrays: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    kept = {}
+    for name, array in arrays.items():
+        if np.isfinite(array).all():
+            kept[name] = array
+            continue
+        first = np.unravel_index(np.argmin(np.isfinite(array)), array.shape)
+        fault = f"{name} in {path} has no finite value at {locate(axes, first)}"
+        if name == "id":
+            raise InputError(f"{fault}. Sweep that point again, or leave its row of the grid out.")
+        warn(f"{fault}, so {name} is left out.")
+    if not kept:
+        raise InputError(f"{path} holds no quantity that gmid knows, such as id or gm.")
+    return kept
+
+
+def _trend(current: Floats | None, values: Floats, axis: int) -> int:
+    """Whether the current mostly rises (1) or falls (-1) along an axis. 0 if that is unclear."""
+    if current is None or len(values) < 2:
+        return 0
+    low, high = (np.abs(current.take(end, axis=axis)) for end in (values.argmin(), values.argmax()))
+    votes = np.sign(high - low)[high + low > 0]
+    return int(np.sign(votes.mean())) if votes.size and abs(votes.mean()) > 0.5 else 0
+
+
+def _magnitudes(
+    path: Path, axes: Mapping[str, Floats], current: Floats | None, signed: bool
+) -> dict[str, Floats]:
+    """The data itself says which way a voltage runs, since tools differ even on VSB's sign."""
+    turned = dict(axes)
+    for name, position, expected in (("vgs", _VGS, 1), ("vsb", _VSB, -1)):
+        values = axes[name]
+        trend = _trend(current, values, position)
+        negative = -values.min() > values.max()
+        if trend == -expected or (trend == 0 and signed and negative):
+            if not negative:
+                way = "falls" if expected > 0 else "rises"
+                raise InputError(
+                    f"In {path} the current {way} with {name}, which no transistor's does. Give "
+                    "voltages from the source: for a PMOS, VSG, VSD and VBS, or all three signed."
+                )
+            turned[name] = -values
+            if not signed:
+                warn(f"{name} in {path} runs the other way, so it is read with its sign turned.")
+    if signed:
+        turned["vds"] = -axes["vds"]
+    return turned
+
+
+def _positive(path: Path, arrays: Mapping[str, Floats], signed: bool) -> dict[str, Floats]:
+    turned = dict(arrays)
+    for name in arrays.keys() & {"id", "gm", "gmb", "gds", "vdsat"}:
+        if arrays[name].sum() < 0:
+            turned[name] = 0.0 - arrays[name]
+    if "vt" in arrays and arrays["vt"].sum() < 0:
+        # Only a depletion device has a negative threshold, and it conducts at the lowest VGS.
+        by_vgs = np.abs(arrays["id"]).max(axis=(0, 1, 2, 3, 4)) if "id" in arrays else np.ones(1)
+        if signed or by_vgs.min() < 1e-3 * by_vgs.max():
+            turned["vt"] = -arrays["vt"]
+    if negative := [name for name in _GATE_SIDE if name in arrays and np.median(arrays[name]) < 0]:
+        warn(
+            f"{', '.join(negative)} in {path} are mostly negative, as ∂Q/∂V is. They are kept so, "
+            "but gmid takes them to be positive: turn their sign before you size amplifiers."
+        )
+    return turned
+
+
+def constant(
+    name: str, path: Path, constants: Mapping[str, float], default: float | None
+) -> Floats:
+    """The one node of an axis that the file does not have."""
+    if name in constants:
+        return np.array([arguments.number(name, constants[name])])
+    if default is None:
+        example = {"L": "1u", "W": "10u"}.get(name, "0.9")
+        raise InputError(
+            f"{path} does not give {name}. Add it to the file, or pass it to open_table, "
+            f"or to gmid convert as in --set {name}={example}."
+        )
+    if name == "temp":
+        warn(f"{path} does not give the temperature, so it is taken as 27 °C.")
+    return np.array([default])
+
+
+def refuse_repeated(path: Path, constants: Mapping[str, float], present: Any) -> None:
+    if twice := [name for name in constants if name in present]:
+        raise InputError(f"{path} gives {twice[0]} itself, so do not set it as well.")
