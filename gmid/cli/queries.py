@@ -24,6 +24,11 @@ _Vdb = Annotated[Text, value("--vdb", "Drain-bulk voltage, in place of --vds.")]
 _GmId = Annotated[Text, value("--gm-id", "Transconductance efficiency, in S/A.")]
 _Ic = Annotated[Text, value("--ic", "Inversion coefficient.")]
 
+_Refine = Annotated[
+    bool | None,
+    typer.Option("--refine/--no-refine", help="Polish on the model. A --gm-gds target is anyway."),
+]
+
 _USUAL = ("vgs", "id", "gm", "gm_id", "ic", "id_w", "gm_gds", "ft")
 
 
@@ -74,7 +79,7 @@ def size(
     nf: options.Fingers = None,
     max_finger_width: Annotated[Text, value("--max-finger-width", "Split wider devices.")] = None,
     snap: Annotated[Text, value("--snap", "Layout grid for W and L, or one each: 10n,5n.")] = None,
-    refine: Annotated[bool, typer.Option("--refine", help="Polish on the model.")] = False,
+    refine: _Refine = None,
     errors: _Errors = Failure.RAISE,
     corner: options.Corner = None,
     param: options.Params = None,
@@ -101,15 +106,17 @@ def size(
     output.show(point.to_dict(), str(point), as_json, csv)
 
 
-def _split(words: list[str]) -> tuple[list[str], dict[str, Text]]:
+def _split(words: list[str], declared: dict[str, Text]) -> tuple[list[str], dict[str, Text]]:
     """Tell the quantities to print from options such as `--cgg-w 1n`, which name any other."""
-    names, texts, rest = [], {}, iter(words)
+    names, texts, rest = [], dict(declared), iter(words)
     for word in rest:
         if not word.startswith("--"):
             names += word.split(",")
             continue
         flag, equals, text = word[2:].partition("=")
         name = quantities.find(flag).name
+        if texts.get(name) is not None:
+            raise KeywordError(f"{name} is given twice. Give it once.")
         texts[name] = text if equals else next(rest, None)
         if texts[name] is None:
             raise KeywordError(f"{word} needs a value.")
@@ -145,10 +152,10 @@ def lookup(
     from gmid.models.point import sweep_rows
     from gmid.text import columns
 
-    names, extra = _split(words or [])
     texts = {"L": length, "W": width, "nf": nf, "vgs": vgs, "gm_id": gm_id, "ic": ic, "vds": vds}
     texts |= {"vsb": vsb, "temp": temp, "vgb": vgb, "vdb": vdb}
-    given = options.sweeps(texts | extra)
+    names, texts = _split(words or [], texts)
+    given = options.sweeps(texts)
     opened = options.table(table, corner, param)
     usual = [name for name in _USUAL if name in quantities.available(opened.quantities)]
     asked = list(dict.fromkeys(quantities.find(name).name for name in names or usual))

@@ -1,6 +1,6 @@
 """Measure a table's interpolation error against its own model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,11 +14,13 @@ AUDITED = ("id", "gm", "gds", "cgg")
 _FROM = {"vgs": 0.2, "vds": 0.05}  # below these a transistor is off, or a short
 
 
-def sample(engine: Engine, off_grid: Iterable[str], count: int, seed: int = 0) -> Floats:
+def sample(
+    axes: Mapping[str, Floats], off_grid: Iterable[str], count: int, seed: int = 0
+) -> Floats:
     """Random points, one row for each axis: between nodes on these axes, on nodes on the rest."""
     random, rows, between = np.random.default_rng(seed), [], set(off_grid)
     for name in AXES:
-        nodes = engine.axes[name]
+        nodes = axes[name]
         low = max(nodes[0], _FROM[name]) if nodes[-1] > _FROM.get(name, np.inf) else nodes[0]
         if name not in between or len(nodes) == 1:
             rows.append(random.choice(nodes[nodes >= low], count))
@@ -43,6 +45,6 @@ def interpolation_errors(engine: Engine, model: Model) -> dict[str, dict[str, fl
     varied = [name for name in reversed(AXES) if len(engine.axes[name]) > 1]
     report = {}
     for label, axes in (("nodes", []), *((name, [name]) for name in varied), ("all", varied)):
-        errors = relative_errors(engine, model, sample(engine, axes, 4000), names)
+        errors = relative_errors(engine, model, sample(engine.axes, axes, 4000), names)
         report[label] = dict(zip(names, np.percentile(errors, 99, axis=1).tolist(), strict=True))
     return report

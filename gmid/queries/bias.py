@@ -23,12 +23,15 @@ def read_arguments(given: Mapping[str, Any], errors: str) -> dict[str, Floats]:
         return {name: arguments.checked(name, value) for name, value in given.items()}
     if errors != "nan":
         raise InputError(f"errors = {errors!r} is not an option. Choose 'raise' or 'nan'.")
-    return {
+    values = {
         name: arguments.checked(name, value)
         if name == "nf"
         else arguments.numbers(name, value, quantities.find(name).unit, finite=False)
         for name, value in given.items()
     }
+    for name in values.keys() & {"L", "W"}:  # micrometres taken for metres are a slip, not a limit
+        arguments.checked(name, values[name][(values[name] > 0) & np.isfinite(values[name])])
+    return values
 
 
 def default_inputs(engine: Engine) -> list[float]:

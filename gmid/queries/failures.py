@@ -11,6 +11,7 @@ from gmid_kernels.tables import records
 from gmid_kernels.tables.records import FINGERS, FOUND, LENGTH, STATUS, TARGET, VGS
 
 _L, _W = quantities.find("L"), quantities.find("W")
+_VANISHED = 1e-45  # the interpolator carries what vanishes at VDS = 0 as far less than this
 
 
 def refusal(message: str, failed: np.ndarray, shape: tuple[int, ...]) -> OutOfRangeError:
@@ -88,6 +89,8 @@ def explain(engine: Engine, against: str, line: Line, point: Floats) -> str:
     quantity, target = quantities.find(against), point[TARGET]
     low, high = result[records.LOWEST], result[records.HIGHEST]
     device = _L.state(point[LENGTH])
+    if point[records.VDS] == 0 and not line.vds_slope and max(-low, high) < _VANISHED:
+        return f"{quantity.state(target)} sets no VGS: at VDS = 0, {quantity.label} is always 0."
     if not low < high:
         return (
             f"{quantity.state(target)} cannot be solved for VGS at {device}: "

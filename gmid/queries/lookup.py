@@ -13,7 +13,7 @@ from gmid.queries.engine import Engine, Line, Plan
 from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, FOUND, STATUS, TARGET, WIDTH
 
 _SETTINGS = ("L", "W", "nf", *bias.BIAS)
-_PLAIN = frozenset({float, int, np.float64})
+_PLAIN = frozenset({float, np.float64})
 
 
 class Values(tuple[Any, ...]):
@@ -92,7 +92,7 @@ class Lookups:
             # One plain point needs no checks: the kernel refuses all that they would.
             point = self._defaults.copy()
             for row, value in zip(form.rows, given.values()):  # noqa: B905
-                if type(value) not in _PLAIN:
+                if type(value) not in _PLAIN and not (type(value) is int and abs(value) < 2**63):
                     break
                 point[row] = value
             else:

@@ -4,7 +4,7 @@ The compiled interpolator solves VGS. Around it, a bracketed search solves L, an
 iteration solves W, on which the other two depend only weakly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,6 +51,13 @@ class Search:
         gate = self.roles.gate
         self.inputs[VGS if gate.name == "vgs" else TARGET] = gate.values
         self._bracket = np.full((2, self.inputs.shape[1]), np.nan)
+
+    def afresh(self, points: NDArray[np.bool_], roles: Roles) -> "Search":
+        """A new search at some of these points."""
+        inputs = np.ascontiguousarray(self.inputs[:, points])
+        if not self.fixed_fingers:
+            inputs[FINGERS] = 1.0
+        return replace(self, roles=roles, inputs=inputs, widest=self.widest[points])
 
     def run(self) -> None:
         inputs, (_, length, width) = self.inputs, self.roles

@@ -1,35 +1,27 @@
 """Size a transistor from any three independent targets."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gmid import arguments, quantities
 from gmid.arguments import MAGNITUDES, Floats
 from gmid.errors import InputError, KeywordError
 from gmid.models.point import OperatingPoint, find_sweeps
-from gmid.quantities import INPUTS
-from gmid.queries import bias, failures, refine, targets
+from gmid.queries import bias, failures, targets, unreached
 from gmid.queries.engine import Engine
 from gmid.queries.lookup import canonical_keywords
-from gmid.queries.search import Search, finger_count
-from gmid.queries.targets import TARGETS, Roles
-from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, FOUND, LENGTH, STATUS, VGS, WIDTH
+from gmid.queries.search import Search
+from gmid.queries.sized import Sized, operating_point, solve
+from gmid.queries.targets import TARGETS
+from gmid_kernels.tables.records import FINGERS
 
 _KEYWORDS = (*TARGETS, *bias.BIAS, "nf")
 _OPTIONS = ("refine", "snap", "max_finger_width")
 _L, _W = quantities.find("L"), quantities.find("W")
-
-
-@dataclass(frozen=True)
-class _Sized:
-    search: Search
-    values: dict[str, Floats]
-    failed: NDArray[np.bool_]
-    unrefined: NDArray[np.bool_]
+_REFINED, _PROMISED = 1e-9, 1e-3  # how near the model must come, with `refine` and unasked
 
 
 def size(
@@ -37,7 +29,7 @@ def size(
     given: Mapping[str, Any],
     *,
     diode: bool,
-    polish: bool,
+    polish: bool | None,
     snap: Any,
     max_finger_width: Any,
     errors: str,
@@ -55,25 +47,38 @@ def size(
         engine.require(role.name)
     if errors == "raise":
         _check_positive(goals)
-    if polish and engine.contents.model is None:
-        raise KeywordError("refine needs the table's model, and this table has none.")
-    raster = None if snap is None else _raster(snap)
+    on_model = _tolerance_on_model(engine, polish, goals)
+    raster = None if snap is None else _raster(engine, snap, widest)
 
     inputs, line = bias.lay_out(engine, values, shape, diode=diode)
     widest = np.broadcast_to(widest, shape).ravel()
     with np.errstate(all="ignore"):
         search = Search(engine, line, roles, inputs, widest, "nf" in values)
-        sized = _solve(search, polish=polish, watch=raster is None)
+        sized = solve(search, on_model=on_model, watch=raster is None)
         if raster is not None and (errors == "nan" or not sized.failed.any()):
-            sized = _solve(_snapped(sized, *raster), polish=polish, watch=True)
+            goals = {}
+            sized = solve(_snapped(sized, *raster), on_model=on_model, watch=True)
         if errors == "raise" and sized.failed.any():
-            raise failures.refusal(_explain(sized), sized.failed, shape)
+            raise failures.refusal(unreached.explain(sized, goals), sized.failed, shape)
 
     result = {n: np.where(sized.failed, np.nan, v).reshape(shape) for n, v in sized.values.items()}
     result["af"] = np.broadcast_to(engine.af, shape)
-    notes = [] if polish else bias.note_linear_scaling(engine, result["W"] / result["nf"])
+    notes = [] if on_model else bias.note_linear_scaling(engine, result["W"] / result["nf"])
     swept = find_sweeps(values, shape)
-    return OperatingPoint(engine.contents.title, result, notes=notes, swept=swept)
+    return operating_point(engine, result, notes=notes, swept=swept)
+
+
+def _tolerance_on_model(
+    engine: Engine, polish: bool | None, goals: Mapping[str, Floats]
+) -> float | None:
+    """How near the model must come to the targets, or None to answer from the table alone."""
+    has_model = engine.contents.model is not None
+    if polish is None:
+        # gds falls so steeply at the knee that a table can be some percent off in the gain.
+        return _PROMISED if has_model and "gm_gds" in goals else None
+    if polish and not has_model:
+        raise KeywordError("refine needs the table's model, and this table has none.")
+    return _REFINED if polish else None
 
 
 def _check_positive(goals: Mapping[str, Floats]) -> None:
@@ -98,62 +103,30 @@ def _widest_finger(engine: Engine, limit: Any, fixed_fingers: bool) -> Floats:
     return np.asarray(np.minimum(limits, widest))
 
 
-def _raster(snap: Any) -> tuple[float, float]:
+def _raster(engine: Engine, snap: Any, widest: Floats) -> tuple[float, float]:
     steps = arguments.checked("L", snap, called="snap").ravel()
     if steps.size not in (1, 2):
         raise InputError("snap takes one grid step, or two: for W, and for L.")
+    narrowest = 0.0 if engine.one_width else engine.axes["W"][0]
+    for quantity, step, low, high in (
+        (_W, steps[0], narrowest, widest.min(initial=np.inf)),
+        (_L, steps[-1], *engine.axes["L"][[0, -1]]),
+    ):
+        if max(np.ceil(low / step * (1 - 1e-9)), 1) * step > high * (1 + 1e-9):
+            raise InputError(
+                f"No {quantity.label} in {failures.span(quantity, low, high)} is a multiple of "
+                f"snap = {quantity.format(step)}. Choose a finer grid."
+            )
     return float(steps[0]), float(steps[-1])
 
 
-def _solve(search: Search, *, polish: bool, watch: bool) -> _Sized:
-    """Search, and then confirm every target on the result, so that no near miss can pass."""
-    engine, inputs = search.engine, search.inputs
-    search.run()
-    outputs = (*INPUTS, *engine.names)
-    result = engine.ask(
-        outputs, search.roles.gate.name, search.line, inputs, watch=watch and not polish
-    )
-    values = dict(zip(outputs, result[FIRST_OUTPUT:], strict=True))
-    failed = (result[STATUS] != FOUND) | _misses(values, search.roles, 1e-6)
-    unrefined = np.zeros_like(failed)
-    if polish:
-        values = _refined(search, values["vgs"], ~failed)
-        unrefined = ~failed & _misses(values, search.roles, 1e-9)
-    return _Sized(search, values, failed | unrefined, unrefined)
-
-
-def _misses(values: Mapping[str, Floats], roles: Roles, tolerance: float) -> NDArray[np.bool_]:
-    point = OperatingPoint("", values)
-    met = [np.abs(point[name] - goal) <= tolerance * np.abs(goal) for name, goal in roles]
-    return np.asarray(~np.all(met, axis=0))
-
-
-def _refined(search: Search, vgs: Floats, solved: NDArray[np.bool_]) -> dict[str, Floats]:
-    model = search.engine.contents.model
-    assert model is not None
-    inputs = np.ascontiguousarray(search.inputs[:, solved])
-    inputs[VGS] = vgs[solved]
-    model.check_geometry(inputs[LENGTH], inputs[WIDTH] / inputs[FINGERS])
-    roles = Roles(*(role.at(solved) for role in search.roles))
-    inputs = refine.polish(model, search.line, roles, inputs)
-    needed = finger_count(inputs[WIDTH], search.widest[solved])
-    if not search.fixed_fingers and (needed > inputs[FINGERS]).any():
-        inputs[FINGERS] = np.maximum(needed, inputs[FINGERS])
-        inputs = refine.polish(model, search.line, roles, inputs)
-    point = refine.evaluate(model, search.line, inputs)
-    values = {name: np.full(len(solved), np.nan) for name in (*INPUTS, *model.outputs)}
-    for name, array in values.items():
-        array[solved] = point[name]
-    return values
-
-
-def _snapped(sized: _Sized, width_step: float, length_step: float) -> Search:
+def _snapped(sized: Sized, width_step: float, length_step: float) -> Search:
     """The search for the bias of the snapped device, at the same VGS if that was given, else ID."""
     search, values = sized.search, sized.values
     axes = search.engine.axes
 
     def snap(sizes: Floats, step: float, low: float, high: Any) -> Floats:
-        # The nearest multiple inside the table. If there is none, the result is refused later.
+        # The nearest multiple inside the table.
         most = np.floor(high / step * (1 + 1e-9))
         count = np.maximum(
             np.minimum(np.round(sizes / step), most), np.ceil(low / step * (1 - 1e-9))
@@ -171,53 +144,3 @@ def _snapped(sized: _Sized, width_step: float, length_step: float) -> Search:
     inputs = search.inputs.copy()
     inputs[FINGERS] = values["nf"]
     return replace(search, roles=targets.assign(goals), inputs=inputs, fixed_fingers=True)
-
-
-def _explain(sized: _Sized) -> str:
-    index = int(np.argmax(sized.failed))
-    search = sized.search
-    engine, point = search.engine, search.inputs[:, index].copy()
-    gate, length, width = (quantities.find(role.name) for role in search.roles)
-    stated = [quantities.find(name).state(values[index]) for name, values in search.roles]
-    if sized.unrefined[index]:
-        return f"The table reaches {', '.join(stated)}, but its model does not. Relax a target."
-
-    needed = point[WIDTH] / point[FINGERS]
-    narrowest, widest = engine.axes["W"][[0, -1]]
-    if width.name != "W":
-        usable = np.clip(needed, narrowest, widest) if needed > 0 else engine.default_width
-        point[WIDTH], point[FINGERS] = usable, 1.0
-    lengths = point[[LENGTH]] if length.name == "L" else failures.dense_lengths(engine, 8)
-    inputs = np.repeat(point[:, None], len(lengths), axis=1)
-    inputs[LENGTH] = lengths
-    reached, met = search.read(length.name, inputs)
-    if not met.any():
-        nearest, _ = search.read(gate.name, inputs)
-        best = np.argmin(
-            np.nan_to_num(np.abs(nearest - search.roles.gate.values[index]), nan=np.inf)
-        )
-        return failures.explain(engine, gate.name, search.line, inputs[:, best])
-
-    goal, reached, lengths = search.roles.length.values[index], reached[met], lengths[met]
-    if length.name != "L" and not reached.min() <= goal <= reached.max():
-        low, high = np.argmin(reached), np.argmax(reached)
-        return (
-            f"{stated[1]} is out of reach with {stated[0]}. The table's lengths give from "
-            f"{length.format(reached[low], 3)} at {_L.state(lengths[low])} to "
-            f"{length.format(reached[high], 3)} at {_L.state(lengths[high])}."
-        )
-    if (
-        width.name != "W"
-        and needed > 0
-        and not engine.one_width
-        and not narrowest <= needed <= widest
-    ):
-        fingers = search.inputs[FINGERS, index]
-        limit = search.roles.width.values[index] * point[WIDTH] / needed
-        return (
-            f"{stated[2]} needs {f'{fingers:.0f} fingers of ' if fingers > 1 else ''}"
-            f"{_W.state(needed)}, outside the table's {failures.span(_W, narrowest, widest)}. "
-            f"With {stated[0]} and {stated[1]}, {width.label} can be no "
-            f"{'lower' if needed < narrowest else 'higher'} than {width.format(limit, 3)}."
-        )
-    return f"No device in the table has {', '.join(stated)} at this bias. Relax a target."

@@ -9,6 +9,7 @@ from gmid_kernels.jit import Kernel, part, routine
 from gmid_kernels.tables import program
 from gmid_kernels.tables.estimate import estimate_errors
 from gmid_kernels.tables.interpolate import read_columns
+from gmid_kernels.tables.line import move_to
 from gmid_kernels.tables.records import (
     AXIS_COUNT,
     FINGERS,
@@ -34,7 +35,7 @@ from gmid_kernels.tables.records import (
     Plan,
     Work,
 )
-from gmid_kernels.tables.solve import move_to, solve_vgs
+from gmid_kernels.tables.solve import solve_vgs
 from gmid_kernels.tables.stencil import ZERO_VDS_UNIT, list_rows, place
 
 
@@ -97,6 +98,8 @@ def _query(
         for row in range(out.shape[0]):
             out[row, point] = math.nan
         out[STATUS, point] = _answer(plan, w, nodes, data, out, point)
+    # The next table to use this workspace may have fewer nodes, and must not meet these tags.
+    w.epoch += plan.axes[VDS].stride
     worst = 0.0
     for axis in range(AXIS_COUNT):
         worst = max(worst, w.error[axis])

@@ -10,7 +10,8 @@ import math
 from gmid_kernels.elementary import log
 from gmid_kernels.jit import part, routine
 from gmid_kernels.tables import program
-from gmid_kernels.tables.interpolate import power, read_columns, set_inputs
+from gmid_kernels.tables.interpolate import power, set_inputs
+from gmid_kernels.tables.line import knot, moves, probe, span
 from gmid_kernels.tables.records import (
     FOUND,
     LENGTH,
@@ -28,61 +29,10 @@ from gmid_kernels.tables.records import (
     Plan,
     Work,
 )
-from gmid_kernels.tables.stencil import find_cell, list_rows, place
+from gmid_kernels.tables.stencil import find_cell
 
 _MOST_WALKING = 6
 _AT_THE_LIMIT = 2e-7  # a target this near the end of its range is met, as far as float32 can tell
-
-
-@routine(inlined=True)
-def moves(plan: Plan) -> bool:
-    """Whether VDS or VSB follows VGS."""
-    return plan.vds_slope != 0.0 or plan.vsb_slope != 0.0
-
-
-@routine()
-def move_to(plan: Plan, w: Work, nodes: Nodes, vgs: float) -> int:
-    """Place the point at `vgs` on the line. Return the axis that it is outside of, or -1."""
-    set_inputs(plan, w, 0, vgs)
-    if not place(plan, w, nodes, VGS, vgs):
-        return VGS
-    if moves(plan):
-        vds = w.inputs[VDS] + plan.vds_slope * vgs
-        if not place(plan, w, nodes, VDS, vds):
-            return VDS
-        if not place(plan, w, nodes, VSB, w.inputs[VSB] + plan.vsb_slope * vgs):
-            return VSB
-        list_rows(plan, w, vds)
-    return -1
-
-
-@routine()
-def _probe(plan: Plan, w: Work, nodes: Nodes, data: Data, vgs: float) -> float:
-    move_to(plan, w, nodes, vgs)
-    read_columns(plan, w, nodes, data, plan.target_columns)
-    program.run(plan, w, 0, 1)
-    return w.stack[0, 0]
-
-
-@routine(inlined=True)
-def _span(plan: Plan, w: Work, nodes: Nodes) -> tuple[float, float]:
-    """The range of VGS over which the line is inside the table."""
-    axis = plan.axes[VGS]
-    low, high = nodes[axis.start].value, nodes[axis.start + axis.size - 1].value
-    for row, slope in ((VDS, plan.vds_slope), (VSB, plan.vsb_slope)):
-        if slope != 0.0:
-            axis = plan.axes[row]
-            one = (nodes[axis.start].value - w.inputs[row]) / slope
-            other = (nodes[axis.start + axis.size - 1].value - w.inputs[row]) / slope
-            if math.isnan(one):
-                return 1.0, 0.0
-            low, high = max(low, min(one, other)), min(high, max(one, other))
-    return low, high
-
-
-@routine(inlined=True)
-def _knot(plan: Plan, w: Work, nodes: Nodes, node: int) -> float:
-    return min(max(nodes[plan.axes[VGS].start + node].value, w.line[0]), w.line[1])
 
 
 @routine(inlined=True)
@@ -117,7 +67,7 @@ def _guess_cell(plan: Plan, w: Work, nodes: Nodes, data: Data, first: int, last:
         lanes = min(SCAN, last - first + 1 - done)
         origin = begin + direction * done
         for i in range(lanes):
-            vgs = _knot(plan, w, nodes, origin + direction * i)
+            vgs = knot(plan, w, nodes, origin + direction * i)
             set_inputs(plan, w, i, vgs)
             here = _nearest_row(plan, w, nodes, vgs) if moves(plan) else row
             w.scanned[i] = here + origin + direction * i
@@ -138,11 +88,10 @@ def _guess_cell(plan: Plan, w: Work, nodes: Nodes, data: Data, first: int, last:
 
 @routine()
 def _polish(
-    plan: Plan, w: Work, nodes: Nodes, data: Data, cell: int, below: float, above: float
+    plan: Plan, w: Work, nodes: Nodes, data: Data, a: float, b: float, below: float, above: float
 ) -> float:
-    """The root inside a cell, by the Anderson-Björck form of regula falsi."""
+    """The root between `a` and `b`, by the Anderson-Björck form of regula falsi."""
     target = w.inputs[TARGET]
-    a, b = _knot(plan, w, nodes, cell), _knot(plan, w, nodes, cell + 1)
     # Currents are exponential in VGS, so their logarithms are nearly straight.
     positive = min(below, above) > 1e-290 and max(below, above) < 1e290
     fa, fb = below - target, above - target
@@ -153,7 +102,7 @@ def _polish(
         x = (a * fb - b * fa) / (fb - fa)
         if not min(a, b) <= x <= max(a, b):
             x = 0.5 * (a + b)
-        value = _probe(plan, w, nodes, data, x)
+        value = probe(plan, w, nodes, data, x)
         fx = log(max(value / target, 1e-290)) if positive else value - target
         if abs(fx) <= tolerance:
             return x
@@ -172,8 +121,8 @@ def _walk(
 ) -> tuple[int, float, float]:
     """From a guessed cell to the nearby one that really holds the target, or to -1."""
     target = w.inputs[TARGET]
-    below = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell))
-    above = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell + 1))
+    below = probe(plan, w, nodes, data, knot(plan, w, nodes, cell))
+    above = probe(plan, w, nodes, data, knot(plan, w, nodes, cell + 1))
     for _ in range(_MOST_WALKING):
         if _crosses(below, above, target, plan.trend):
             return cell, below, above
@@ -181,13 +130,31 @@ def _walk(
             if cell + 2 > last:
                 break
             cell, below = cell + 1, above
-            above = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell + 1))
+            above = probe(plan, w, nodes, data, knot(plan, w, nodes, cell + 1))
         else:
             if cell - 1 < first:
                 break
             cell, above = cell - 1, below
-            below = _probe(plan, w, nodes, data, _knot(plan, w, nodes, cell))
+            below = probe(plan, w, nodes, data, knot(plan, w, nodes, cell))
     return -1, below, above
+
+
+@part
+def _tip(
+    plan: Plan, w: Work, nodes: Nodes, data: Data, a: float, x: float, b: float, sign: float
+) -> tuple[float, float]:
+    """The VGS and value of the peak (or for `sign` < 0 the trough) near `x`, by golden section."""
+    tip = probe(plan, w, nodes, data, x)
+    for _ in range(16):
+        if abs(a - x) > abs(b - x):
+            a, b = b, a
+        trial = x + 0.382 * (b - x)
+        value = probe(plan, w, nodes, data, trial)
+        if sign * (value - tip) > 0.0:
+            a, x, tip = x, trial, value
+        else:
+            b = trial
+    return x, tip
 
 
 @part
@@ -197,7 +164,7 @@ def solve_vgs(plan: Plan, w: Work, nodes: Nodes, data: Data) -> tuple[int, float
     For a target out of reach, the last two bound the branch, and VGS is where it comes nearest.
     """
     target = w.inputs[TARGET]
-    low, high = _span(plan, w, nodes)
+    low, high = span(plan, w, nodes)
     if not low <= high:
         return NO_COMMON_BIAS, math.nan, math.nan, math.nan
     w.line[0], w.line[1] = low, high
@@ -208,24 +175,39 @@ def solve_vgs(plan: Plan, w: Work, nodes: Nodes, data: Data) -> tuple[int, float
     if cell >= 0:
         cell, below, above = _walk(plan, w, nodes, data, cell, first, last)
         if cell >= 0:
-            return FOUND, _polish(plan, w, nodes, data, cell, below, above), math.nan, math.nan
+            a, b = knot(plan, w, nodes, cell), knot(plan, w, nodes, cell + 1)
+            return FOUND, _polish(plan, w, nodes, data, a, b, below, above), math.nan, math.nan
 
     direction = -1 if plan.from_top else 1
     node = last if plan.from_top else first
-    best = _knot(plan, w, nodes, node)
-    previous = _probe(plan, w, nodes, data, best)
+    nearest, best = node, knot(plan, w, nodes, node)
+    previous = probe(plan, w, nodes, data, best)
     lowest, highest, miss = math.inf, -math.inf, math.inf
     for _ in range(last - first):
-        value = _probe(plan, w, nodes, data, _knot(plan, w, nodes, node + direction))
+        value = probe(plan, w, nodes, data, knot(plan, w, nodes, node + direction))
         cell = min(node, node + direction)
         below, above = (previous, value) if direction > 0 else (value, previous)
         if _crosses(below, above, target, plan.trend):
-            return FOUND, _polish(plan, w, nodes, data, cell, below, above), math.nan, math.nan
+            a, b = knot(plan, w, nodes, cell), knot(plan, w, nodes, cell + 1)
+            return FOUND, _polish(plan, w, nodes, data, a, b, below, above), math.nan, math.nan
         if plan.trend * (above - below) >= 0.0:
             for end, at in ((below, cell), (above, cell + 1)):
                 lowest, highest = min(lowest, end), max(highest, end)
                 if abs(end - target) < miss:
-                    miss, best = abs(end - target), _knot(plan, w, nodes, at)
+                    miss, nearest, best = abs(end - target), at, knot(plan, w, nodes, at)
         node, previous = node + direction, value
+
+    if low < best < high and lowest < highest and not lowest <= target <= highest:
+        # The branch ends in a turn, whose tip is between the knots.
+        sign = 1.0 if target > highest else -1.0
+        a, b = knot(plan, w, nodes, nearest - 1), knot(plan, w, nodes, nearest + 1)
+        best, tip = _tip(plan, w, nodes, data, a, best, b, sign)
+        if sign * (tip - target) > 0.0:
+            foot = a if sign * plan.trend > 0 or (plan.trend == 0 and direction > 0) else b
+            value = probe(plan, w, nodes, data, foot)
+            if sign * (value - target) < 0.0:
+                root = _polish(plan, w, nodes, data, foot, best, value, tip)
+                return FOUND, root, math.nan, math.nan
+        lowest, highest, miss = min(lowest, tip), max(highest, tip), abs(tip - target)
     reached = miss <= _AT_THE_LIMIT * abs(target) and lowest < highest and miss < math.inf
     return FOUND if reached else UNREACHABLE, best, lowest, highest
