@@ -155,8 +155,9 @@ class Model(ABC):
     def check_solved(self, solved: bool) -> None:
         if not solved:
             raise InputError(
-                f"{self.name} has no finite result here. Check the units of its parameters, "
-                "and that the size, bias and temperature are ones that it is meant for."
+                f"{self.name} has no finite result here, or no physical one. Check the units of "
+                "its parameters, and that the size, bias and temperature are ones that it is "
+                "meant for: a negative vsb turns a hot source junction on."
             )
 
     def __eq__(self, other: object) -> bool:

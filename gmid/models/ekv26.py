@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from gmid import arguments, runtime
 from gmid.arguments import Floats
-from gmid.errors import InputError, warn
+from gmid.errors import InputError, KeywordError, warn
 from gmid.models import ekv26_parameters as known
 from gmid.models.base import Model, Polarity, Ranges
 from gmid.models.process import typical_node
+from gmid.quantities import AXES
 from gmid.units import engineering
 from gmid_kernels.ekv26 import kernels
 from gmid_kernels.ekv26.device import Card
@@ -21,7 +22,7 @@ from gmid_kernels.tile import LANES, new_tile
 
 # How closely the drop across the series resistors is solved, in units of Ut: about the
 # resolution of the type that holds the result.
-_TOLERANCE = {"float32": 2e-7, "float64": 1e-14}
+_TOLERANCE = {"float32": 5e-8, "float64": 1e-14}
 
 
 class Ekv26(Model):
@@ -57,7 +58,12 @@ class Ekv26(Model):
         return model
 
     def replace(self, **parameters: float | str) -> Self:
-        given = {known.ALIASES.get(key.lower(), key.lower()): v for key, v in parameters.items()}
+        given: dict[str, float | str] = {}
+        for key, value in parameters.items():
+            name = known.ALIASES.get(key.lower(), key.lower())
+            if name in given:
+                raise KeywordError(f"{name.upper()} is given twice, once as {key!r}. Keep one.")
+            given[name] = value
         arguments.refuse_unknown("An EKV 2.6 model", given, known.ELECTRICAL + known.PROCESS)
         numbers = {key: arguments.number(key, value) for key, value in given.items()}
         resolved = known.resolve(numbers, self._parameters, self.polarity)
@@ -101,7 +107,16 @@ class Ekv26(Model):
                     f"{' for each finger' if name == 'W' else ''}."
                 )
 
+    def _check_temperatures(self, temps: Floats) -> None:
+        card = self.card
+        if card.iba and (spent := card.ibbt * (temps - card.tnom) <= -1).any():
+            raise InputError(
+                f"IBBT = {card.ibbt:g} leaves {self.name} no positive IBB at temp = "
+                f"{arguments.first(temps, spent):g} °C. Stay nearer TNOM, or correct IBBT."
+            )
+
     def compute(self, points: Floats, names: Sequence[str]) -> Floats:
+        self._check_temperatures(points[AXES.index("temp")])
         run, chosen = kernels.evaluate.run, _chosen(names)
         points = np.require(points, np.float64, ["C", "W"])
         out = np.empty((len(names), points.shape[1]))
@@ -119,6 +134,7 @@ class Ekv26(Model):
     def fill(
         self, axes: Sequence[Floats], rows: range, names: Sequence[str], out: NDArray[Any]
     ) -> None:
+        self._check_temperatures(axes[AXES.index("temp")])
         run, tolerance = kernels.fill[out.dtype.name].run, _TOLERANCE[out.dtype.name]
         tile, chosen = new_tile(TILE, self.card), _chosen(names)
         self.check_solved(run(tile, tuple(axes), rows.start, rows.stop, chosen, tolerance, out))

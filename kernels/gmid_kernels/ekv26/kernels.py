@@ -25,7 +25,11 @@ def _finish(t: Tile, count: int, chosen: Indices, tolerance: float, one_row: boo
     for output in chosen:
         wanted |= 1 << output
     compute_outputs(t, count, wanted, one_row and not resistive)
-    return solved
+    # With the source junction on and the gate in accumulation, [58-62] make the mobility negative.
+    unphysical = 0
+    for i in range(whole_vectors(count)):
+        unphysical += t.beta[0, i] <= 0.0
+    return solved and unphysical == 0
 
 
 @part

@@ -6,6 +6,8 @@ from gmid_kernels.jit import FAST, routine
 from gmid_kernels.tile import Tile, read_lane, whole_vectors
 
 _MOST_STEPS = 100
+# Newton's method can leap between the bracket's ends for ever, so later steps are held to half.
+_BOLD_STEPS = 5
 
 
 @routine(fastmath=FAST)
@@ -18,8 +20,11 @@ def _bracket(t: Tile, count: int) -> None:
 
 
 @routine(fastmath=FAST)
-def _step(t: Tile, count: int, tolerance: float) -> int:
-    """Take a Newton step, or bisect where it leaves the bracket. Count the unsettled lanes."""
+def _step(t: Tile, count: int, tolerance: float, stride: float) -> int:
+    """Take a Newton step, and count the unsettled lanes.
+
+    Bisect instead where the step would cross more than the share `stride` of the bracket.
+    """
     unsettled = 0
     for i in range(whole_vectors(count)):
         d = Device(*read_lane(t.device, i))
@@ -29,12 +34,14 @@ def _step(t: Tile, count: int, tolerance: float) -> int:
         low = drop if residual > 0.0 else t.drop_low[0, i]
         high = t.drop_high[0, i] if residual > 0.0 else drop
         step = residual / loop
-        inside = (drop + step >= low) & (drop + step <= high)
-        t.drop[0, i] = drop + step if inside else 0.5 * (low + high)
+        # IDS bends on no finer scale than Ut, which bounds the error that a short step leaves.
+        # A long one proves nothing: it may start where the drop has turned the channel off.
+        left = step * step * abs(loop - 1.0)
+        settled = (abs(step) < 0.25 * d.ut) & (left <= tolerance * d.ut * d.ut * loop)
+        trusted = settled | (abs(step) <= stride * (high - low))
+        t.drop[0, i] = min(max(drop + step, low), high) if trusted else 0.5 * (low + high)
         t.drop_low[0, i], t.drop_high[0, i] = low, high
-        # IDS bends on no finer scale than Ut, which bounds the error that a step leaves.
-        left = step * step * abs(loop - 1.0) / loop if inside else (high - low) * d.ut
-        unsettled += left > tolerance * d.ut * d.ut
+        unsettled += not settled
     return unsettled
 
 
@@ -42,9 +49,9 @@ def _step(t: Tile, count: int, tolerance: float) -> int:
 def solve_drops(t: Tile, count: int, tolerance: float) -> bool:
     """Bring `t.drop` within `tolerance` · Ut of its solution, and say whether that worked."""
     _bracket(t, count)
-    for _ in range(_MOST_STEPS):
+    for taken in range(_MOST_STEPS):
         newton_pass(t, count)
-        if _step(t, count, tolerance) == 0:
+        if _step(t, count, tolerance, 1.0 if taken < _BOLD_STEPS else 0.5) == 0:
             return True
     return False
 
@@ -54,9 +61,9 @@ def predict_drops(t: Tile, count: int, behind: float, ahead: float) -> None:
     """Move the drops `ahead` volts along VDS, as a start that mostly needs one step only.
 
     The cubic matches the drop and its slope here and at the previous VDS, `behind` volts back.
-    Where there is none, `behind` is 0 and the prediction is linear.
+    Where there is none, `behind` is 0. Then, or if it is too near to tell, the line serves.
     """
-    reach = ahead / behind if behind > 0.0 else 0.0
+    reach = ahead / behind if ahead < 4.0 * behind else 0.0
     square, cube = reach * reach, reach * reach * reach
     for i in range(whole_vectors(count)):
         drop, slope = t.drop[0, i], t.drop_slope[0, i]
