@@ -87,7 +87,7 @@ class Engine:
             ("watched_columns", watched if watch else []),
         ):
             plan[field] = sum(1 << self.names.index(name) for name in names)
-        columns = tuple(name for name in self.names if name in used or name in ("id", "gds"))
+        columns = tuple(name for name in self.names if name in used | {"id", "gds", "gm"})
         return Plan(record, outputs, against, line, columns)
 
     def _table_record(self) -> NDArray[np.void]:
@@ -102,7 +102,7 @@ class Engine:
             powers = (quantity.width_power, quantity.vds_power * vanish)
             plan["columns"][index] = (self.contents.offsets[name], *powers, logarithmic)
         plan["limited"] = model is None or not model.smooth
-        for name in ("id", "gds"):
+        for name in ("id", "gds", "gm"):
             plan[f"{name}_column"] = self.names.index(name) if name in self.names else -1
         near = vds[1:4]
         plan["to_zero"][: len(near)] = [

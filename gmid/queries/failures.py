@@ -96,6 +96,8 @@ def explain(engine: Engine, against: str, line: Line, point: Floats) -> str:
             f"{quantity.state(target)} cannot be solved for VGS at {device}: "
             f"{quantity.label} does not follow VGS at this bias."
         )
+    if low <= target <= high:
+        return f"No VGS gives {quantity.state(target)} at {device}: the curve leaps over it."
     above = target > high
     wanted, limit = distinct(quantity, target, high if above else low)
     where = " within the table's VDS and VSB" if line != Line() else ""

@@ -51,7 +51,9 @@ def _gate_voltages(ranges: Ranges) -> Floats:
 def default_axes(ranges: Ranges) -> dict[str, Floats]:
     (shortest, longest), (narrowest, widest) = ranges.lengths, ranges.widths
     length_count = int(np.clip(5 * math.log(longest / shortest) - 4, 6, 16))
-    lengths = tidy(_graded(shortest, longest, length_count, 0.5 * shortest))
+    # The threshold rolls off over the shortest lengths, so any spare nodes go there.
+    crowding = max(0.5, length_count / 20)
+    lengths = tidy(_graded(shortest, longest, length_count, crowding * shortest))
     middle = 10e-6 if 4 * narrowest < 10e-6 < widest else math.sqrt(narrowest * widest)
     widths = tidy([narrowest, min(2 * narrowest, (narrowest + middle) / 2), middle, widest])
     vsb_count = int(np.clip(round(ranges.body_shift / 0.04) + 2, 5, 14))

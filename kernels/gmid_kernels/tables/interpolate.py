@@ -27,6 +27,7 @@ from gmid_kernels.tables.records import (
 )
 
 SMALLEST = 1e-300
+_WIDEST_SPAN = 0.17  # of five nodes of VGS, in volts, over which ln gds has a reliable slope
 
 
 @routine(inlined=True)
@@ -35,21 +36,47 @@ def power(base: float, exponent: int) -> float:
     return 1.0 if exponent == 0 else base if exponent == 1 else base * base
 
 
+@routine(inlined=True)
+def _gm_id_at_zero_vds(plan: Plan, nodes: Nodes, data: Data, point: int) -> float:
+    """The slope of ln gds along VGS, by a quartic. It is 0 where the nodes cannot tell."""
+    axis = plan.axes[VGS]
+    node = point % axis.size
+    first = max(0, min(node - 2, axis.size - 5))
+    row, at = plan.columns[plan.gds_column].offset + point - node, axis.start
+    if axis.size < 5 or nodes[at + first + 4].value - nodes[at + first].value > _WIDEST_SPAN:
+        return 0.0
+    slope = 0.0
+    for k in range(first, first + 5):
+        if not data[row + k] > SMALLEST:
+            return 0.0
+        term = log(1.0 * data[row + k]) - log(1.0 * data[row + node])
+        for other in range(first, first + 5):
+            if other != k:
+                term /= nodes[at + k].value - nodes[at + other].value
+                term *= nodes[at + node].value - nodes[at + other].value if other != node else 1.0
+        slope += term
+    return slope
+
+
 @routine()
 def _at_zero_vds(plan: Plan, nodes: Nodes, data: Data, column: int, point: int) -> float:
     """The limit at VDS = 0 of a vanishing column over its unit.
 
-    That of ID is known exactly, from gds. The others are smooth multiples of a power of ID.
+    Those of ID and gm follow from gds. The others are smooth multiples of a power of one of them.
     """
     axis, exponent = plan.axes[VDS], plan.columns[column].vds_power
     own = plan.columns[column].offset + point
     if plan.id_column >= 0 and plan.gds_column >= 0:
-        current = plan.columns[plan.id_column].offset + point
+        base = plan.columns[plan.id_column].offset + point
+        slope = data[plan.columns[plan.gds_column].offset + point] * VDS_SCALE
+        if exponent == 1 and column != plan.id_column and plan.gm_column >= 0:
+            gm_id = _gm_id_at_zero_vds(plan, nodes, data, point)
+            if gm_id > 0.0:
+                base, slope = plan.columns[plan.gm_column].offset + point, slope * gm_id
         multiple = 0.0
         for k in range(1, min(axis.size, 4)):
-            divisor = power(1.0 * data[current + k * axis.stride], exponent)
+            divisor = power(1.0 * data[base + k * axis.stride], exponent)
             multiple += plan.to_zero[k - 1] * data[own + k * axis.stride] / divisor
-        slope = data[plan.columns[plan.gds_column].offset + point] * VDS_SCALE
         limit = multiple * power(slope, exponent)
         if SMALLEST < limit < 1e300:
             return limit

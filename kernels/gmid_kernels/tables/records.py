@@ -58,8 +58,9 @@ PLAN = np.dtype(
         ("axes", _AXIS, (AXIS_COUNT,)),
         ("columns", _COLUMN, (MOST_COLUMNS,)),
         ("limited", np.int64),  # whether to stop cubics from overshooting
-        ("id_column", np.int64),  # these two give the limit at VDS = 0; -1 if absent
+        ("id_column", np.int64),  # these three give the limit at VDS = 0; -1 if absent
         ("gds_column", np.int64),
+        ("gm_column", np.int64),
         ("to_zero", np.float64, (3,)),  # weights that extrapolate VDS nodes 1 to 3 to 0
         ("vds_slope", np.float64),  # how VDS and VSB follow VGS
         ("vsb_slope", np.float64),

@@ -90,7 +90,10 @@ def _guess_cell(plan: Plan, w: Work, nodes: Nodes, data: Data, first: int, last:
 def _polish(
     plan: Plan, w: Work, nodes: Nodes, data: Data, a: float, b: float, below: float, above: float
 ) -> float:
-    """The root between `a` and `b`, by the Anderson-Björck form of regula falsi."""
+    """The root between `a` and `b`, by the Anderson-Björck form of regula falsi.
+
+    NaN if the curve only leaps over the target, as a ratio does where its divisor changes sign.
+    """
     target = w.inputs[TARGET]
     # Currents are exponential in VGS, so their logarithms are nearly straight.
     positive = min(below, above) > 1e-290 and max(below, above) < 1e290
@@ -98,6 +101,8 @@ def _polish(
     if positive:
         fa, fb = log(below / target), log(above / target)
     tolerance = 1e-11 * (1.0 if positive else min(abs(fa - fb), 1e290))
+    if min(abs(fa), abs(fb)) <= tolerance:
+        return a if abs(fa) < abs(fb) else b
     for _ in range(60):
         x = (a * fb - b * fa) / (fb - fa)
         if not min(a, b) <= x <= max(a, b):
@@ -112,7 +117,7 @@ def _polish(
             shrink = 1.0 - fx / fb
             fa *= shrink if shrink > 0.0 else 0.5
         b, fb = x, fx
-    return b
+    return b if abs(fb) <= 1e5 * tolerance else math.nan
 
 
 @part
@@ -176,7 +181,9 @@ def solve_vgs(plan: Plan, w: Work, nodes: Nodes, data: Data) -> tuple[int, float
         cell, below, above = _walk(plan, w, nodes, data, cell, first, last)
         if cell >= 0:
             a, b = knot(plan, w, nodes, cell), knot(plan, w, nodes, cell + 1)
-            return FOUND, _polish(plan, w, nodes, data, a, b, below, above), math.nan, math.nan
+            root = _polish(plan, w, nodes, data, a, b, below, above)
+            if not math.isnan(root):
+                return FOUND, root, math.nan, math.nan
 
     direction = -1 if plan.from_top else 1
     node = last if plan.from_top else first
@@ -189,7 +196,9 @@ def solve_vgs(plan: Plan, w: Work, nodes: Nodes, data: Data) -> tuple[int, float
         below, above = (previous, value) if direction > 0 else (value, previous)
         if _crosses(below, above, target, plan.trend):
             a, b = knot(plan, w, nodes, cell), knot(plan, w, nodes, cell + 1)
-            return FOUND, _polish(plan, w, nodes, data, a, b, below, above), math.nan, math.nan
+            root = _polish(plan, w, nodes, data, a, b, below, above)
+            if not math.isnan(root):
+                return FOUND, root, math.nan, math.nan
         if plan.trend * (above - below) >= 0.0:
             for end, at in ((below, cell), (above, cell + 1)):
                 lowest, highest = min(lowest, end), max(highest, end)
@@ -205,8 +214,8 @@ def solve_vgs(plan: Plan, w: Work, nodes: Nodes, data: Data) -> tuple[int, float
         if sign * (tip - target) > 0.0:
             foot = a if sign * plan.trend > 0 or (plan.trend == 0 and direction > 0) else b
             value = probe(plan, w, nodes, data, foot)
-            if sign * (value - target) < 0.0:
-                root = _polish(plan, w, nodes, data, foot, best, value, tip)
+            root = _polish(plan, w, nodes, data, foot, best, value, tip)
+            if not math.isnan(root):
                 return FOUND, root, math.nan, math.nan
         lowest, highest, miss = min(lowest, tip), max(highest, tip), abs(tip - target)
     reached = miss <= _AT_THE_LIMIT * abs(target) and lowest < highest and miss < math.inf
