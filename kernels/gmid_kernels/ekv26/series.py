@@ -8,6 +8,7 @@ from gmid_kernels.tile import Tile, read_lane, whole_vectors
 _MOST_STEPS = 100
 # Newton's method can leap between the bracket's ends for ever, so later steps are held to half.
 _BOLD_STEPS = 5
+_NO_LIMIT = 1e300  # fast arithmetic has no infinity
 
 
 @routine(fastmath=FAST)
@@ -31,8 +32,9 @@ def _step(t: Tile, count: int, tolerance: float, stride: float) -> int:
         drop = t.drop[0, i]
         residual = d.resistance * t.ids[0, i] - drop
         loop = max(1.0 - d.resistance * t.ids[1, i], 0.1)
-        low = drop if residual > 0.0 else t.drop_low[0, i]
-        high = t.drop_high[0, i] if residual > 0.0 else drop
+        # One end moves to `drop`. A choice between loads would need masks, which NEON lacks.
+        low = max(t.drop_low[0, i], drop if residual > 0.0 else 0.0)
+        high = min(t.drop_high[0, i], _NO_LIMIT if residual > 0.0 else drop)
         step = residual / loop
         # IDS bends on no finer scale than Ut, which bounds the error that a short step leaves.
         # A long one proves nothing: it may start where the drop has turned the channel off.
