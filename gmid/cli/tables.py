@@ -120,9 +120,15 @@ def convert(
 ) -> None:
     """Convert a table between gmid's format, Murmann's .mat, and CSV."""
     import gmid
+    from gmid.arguments import refuse_unknown
+    from gmid.quantities import AXES
 
     if names or constants:
-        table = gmid.open_table(source, columns=names, **options.assignments(constants, "--set"))
+        if corner or param:
+            raise KeywordError("--corner and --param are for a card, not for an imported file.")
+        fixed = options.assignments(constants, "--set")
+        refuse_unknown("--set", fixed, AXES)
+        table = gmid.open_table(source, columns=names, **fixed)
     else:
         table = options.table(source, corner, param)
     table.save(out, W=width, temp=temp, quantities=quantities, dtype=dtype, compress=compress)

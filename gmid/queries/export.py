@@ -1,5 +1,6 @@
 """Save a table, or its slice at one width and temperature, in any format."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -92,7 +93,7 @@ def save(
         raise InputError(f"The suffix of {path} names no format. Use .h5, .mat or .csv.")
     if suffix not in NATIVE_SUFFIXES and (compress or dtype is not None):
         raise KeywordError(f"dtype and compress are for gmid's own files, not for {suffix}.")
-    if path.exists() and path.samefile(engine.contents.path):
+    if os.path.realpath(path) == os.path.realpath(engine.contents.path):
         raise InputError(f"{path} is the table itself. Save it under another name.")
     header = replace(
         source,

@@ -75,10 +75,14 @@ def open_table(
         **constants: Any of `L`, `W`, `vds`, `vsb` and `temp` that an imported file leaves out.
     """
     arguments.refuse_unknown("open_table", constants, (*AXES, "columns"))
+    constants = {name: value for name, value in constants.items() if value is not None}
     if columns is None and not constants:
         return table_from(source)
-    if isinstance(source, Model):
-        raise InputError("A model's table has all its axes. For other ones, use gmid.build.")
+    if isinstance(source, Model) or not (columns or is_table(files.as_path(source))):
+        raise InputError(
+            f"{getattr(source, 'name', source)} is not a .mat file or a sweep, so it takes no "
+            f"{', '.join(constants) or 'columns'}. To choose a model's axes, use gmid build."
+        )
     fixed = {
         name: arguments.number(name, arguments.checked(name, v)) for name, v in constants.items()
     }

@@ -1,5 +1,6 @@
 """Quantities that imported data lacks, estimated from its currents."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,26 +15,36 @@ from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 _AT_IC_1 = 2 / (1 + 5**0.5)  # the share of its peak that gm/ID has fallen to
 
 
+def _exponential_slope(nodes: Floats, current: Floats) -> Floats:
+    """Along the last axis, through ln(current) wherever the current is positive."""
+    from scipy.interpolate import CubicSpline
+
+    logs = np.log(np.where(current > 0, current, np.nan))
+    local = np.gradient(logs, nodes, axis=-1)
+    smooth = CubicSpline(nodes, np.nan_to_num(logs), axis=-1)(nodes, 1)
+    # A spline is the more exact, but it rings beside a kink, where it parts from the neighbours.
+    trusted = (current > 0).all(axis=-1, keepdims=True) & (abs(smooth - local) < 0.05 * abs(local))
+    slope = current * np.where(trusted, smooth, local)
+    return np.where(np.isnan(slope), np.gradient(current, nodes, axis=-1), slope)
+
+
 def slopes(
     path: Path, axes: Mapping[str, Floats], arrays: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """Those of gm, gds and gmb that are missing, from splines along axes that are fine enough."""
-    from scipy.interpolate import CubicSpline
-
+    """Those of gm, gds and gmb that are missing, along axes that are fine enough."""
     found = {}
     for name, axis, sign in (("gm", "vgs", 1), ("gds", "vds", 1), ("gmb", "vsb", -1)):
         nodes = axes[axis]
-        if name in arrays or "id" not in arrays or len(nodes) < 4 or np.diff(nodes).min() > 0.11:
+        if name in arrays or "id" not in arrays or len(nodes) < 4 or np.diff(nodes).max() > 0.11:
             continue
         current = np.moveaxis(arrays["id"], AXES.index(axis), -1)
         if axis == "vds":
+            from scipy.interpolate import PchipInterpolator
+
             # A spline would ring after the knee, where gds is smallest and matters most.
-            slope = np.gradient(current, nodes, axis=-1, edge_order=2)
+            slope = PchipInterpolator(nodes, current, axis=-1)(nodes, 1)
         else:
-            positive = (current > 0).all(axis=-1, keepdims=True)
-            logs = np.log(np.where(positive, current, 1.0))
-            smooth = current * CubicSpline(nodes, logs, axis=-1)(nodes, 1)
-            slope = np.where(positive, smooth, np.gradient(current, nodes, axis=-1))
+            slope = _exponential_slope(nodes, current)
         found[name] = sign * np.moveaxis(slope, -1, AXES.index(axis))
     if found:
         warn(f"{path} has no {' or '.join(found)}, so id is differentiated to estimate them.")
@@ -85,11 +96,10 @@ def inversion(
     for sheet in np.ndindex(specific.shape):
         curves = current[sheet][middle], gm[sheet][middle]
         specific[sheet] = _specific_current(axes["vgs"], *curves, ut[sheet[0]])
-    # Ispec hardly depends on VSB, so where the threshold has left the sweep, the last one serves.
-    for k in range(1, len(axes["vsb"])):
-        specific[..., k] = np.where(
-            np.isnan(specific[..., k]), specific[..., k - 1], specific[..., k]
-        )
+    # Ispec hardly depends on VSB, so where the threshold has left the sweep, a neighbour serves.
+    upwards = list(itertools.pairwise(range(len(axes["vsb"]))))
+    for known, k in (*upwards, *((high, low) for low, high in reversed(upwards))):
+        np.copyto(specific[..., k], specific[..., known], where=np.isnan(specific[..., k]))
     if np.isnan(specific).any():
         if len(axes["vgs"]) > 3:
             warn(f"{path} has no ic: its sweep of vgs does not span weak and moderate inversion.")

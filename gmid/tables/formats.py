@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from gmid import files
-from gmid.errors import KeywordError
+from gmid.errors import FileError, KeywordError
 from gmid.tables import layout
 from gmid.tables.contents import Contents
 from gmid.tables.stored import BadTableError, open_stored
@@ -14,15 +14,24 @@ NATIVE_SUFFIXES = (".h5", ".hdf5", ".nc")
 _PICKLE_SUFFIXES = (".pkl", ".pickle", ".npy", ".npz")
 _BINARY_SUFFIXES = (*NATIVE_SUFFIXES, ".partial", ".mat", ".xlsx", ".xls", ".ods")
 _NATIVE_MARKS = (layout.SIGNATURE, layout.UNFINISHED)
-_PICKLE_MARKS = (*(b"\x80" + bytes([protocol]) for protocol in range(2, 6)), b"\x93NUMPY")
+_PICKLE_MARKS = (
+    *(b"(dp0\n", b"}q\x00"),  # a dictionary, in the two protocols that have no mark of their own
+    *(b"\x80" + bytes([protocol]) for protocol in range(2, 6)),
+    b"\x93NUMPY",
+)
+_MATLAB_MARKS = (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")
+_NUMBERS = re.compile(rb'^[ \t"]*[-+]?[\d.][\w.+-]*[ \t,;|"]+[-+]?[\d.]', re.M)
 _CARD = re.compile(
     rb"^[ \t]*(\.(model|inc|lib|subckt)|model |include |simulator |library )", re.I | re.M
 )
 
 
 def _head(path: Path, size: int = 128) -> bytes:
-    with files.explained("read", path), path.open("rb") as file:
-        return file.read(size)
+    with files.explained("read", path):
+        if path.exists() and not path.is_file():
+            raise FileError(f"Cannot read {path}: it is not an ordinary file.")
+        with path.open("rb") as file:
+            return file.read(size)
 
 
 def is_table(path: Path) -> bool:
@@ -33,12 +42,11 @@ def is_table(path: Path) -> bool:
         if not path.is_file():
             return False
     head = _head(path, 2**20)
-    if head.startswith((*_NATIVE_MARKS, *_PICKLE_MARKS, b"MATLAB")):
+    if head.startswith((*_NATIVE_MARKS, *_PICKLE_MARKS, *_MATLAB_MARKS)):
         return True
     # Sweeps and cards are both text, under any suffix.
     text = head.replace(b"\0", b"").replace(b"\r", b"\n").lstrip(b"\xef\xbb\xbf\xff\xfe")
-    numbers = re.search(rb"^[ \t]*-?[\d.][\w.+-]*[ \t,;]+[-+]?[\d.]", text, re.M)
-    return numbers is not None and not _CARD.search(text)
+    return _NUMBERS.search(text) is not None and not _CARD.search(text)
 
 
 def read_table(
@@ -55,7 +63,7 @@ def read_table(
             f"{path} is a pickle or may hold one, and loading a pickle can run any code. If you "
             "trust it, load it yourself and save it with scipy.io.savemat, then open that file."
         )
-    if head.startswith(b"MATLAB") or suffix == ".mat":
+    if head.startswith(_MATLAB_MARKS) or suffix == ".mat":
         from gmid.tables.matlab import read_mat
 
         if columns:

@@ -20,6 +20,8 @@ _DECIMALS = {"L": 13, "W": 13, "temp": 4, "vgs": 6, "vds": 6, "vsb": 6}
 def read_csv(path: Path, constants: Mapping[str, float], names: Sequence[str] | None) -> Contents:
     columns = read_columns(path, names)
     imported.refuse_repeated(path, constants, columns)
+    if not columns:
+        raise InputError(f"{path} has no column that gmid can use, such as vgs or id.")
     count = len(next(iter(columns.values())))
     axes, indices = {}, []
     for name in AXES:
@@ -28,8 +30,14 @@ def read_csv(path: Path, constants: Mapping[str, float], names: Sequence[str] | 
             columns[name] = np.repeat(only, count)
         if not np.isfinite(columns[name]).all():
             row = int(np.argmin(np.isfinite(columns[name]))) + 1
-            raise InputError(f"{path} has no {name} in its data row {row}. Fill it in.")
-        axes[name], index = np.unique(columns.pop(name).round(_DECIMALS[name]), return_inverse=True)
+            raise InputError(f"{path} has no finite {name} in its data row {row}. Fill it in.")
+        column = columns.pop(name)
+        _, firsts, index = np.unique(
+            np.clip(column, -1e9, 1e9).round(_DECIMALS[name]),
+            return_index=True,
+            return_inverse=True,
+        )
+        axes[name] = column[firsts]
         indices.append(index)
     shape = tuple(len(nodes) for nodes in axes.values())
     sizes = " × ".join(f"{len(nodes)} {name}" for name, nodes in axes.items() if len(nodes) > 1)
@@ -37,13 +45,15 @@ def read_csv(path: Path, constants: Mapping[str, float], names: Sequence[str] | 
     if math.prod(shape) > 100 * count:
         raise InputError(f"{incomplete}. Sweep every combination, or fit a model with gmid fit.")
     flat = np.ravel_multi_index(indices, shape)
-    if (absent := np.bincount(flat, minlength=math.prod(shape)) == 0).any():
-        first = imported.locate(axes, np.unravel_index(np.argmax(absent), shape))
+    if len(present := np.unique(flat)) < math.prod(shape):
+        gap = np.count_nonzero(present == np.arange(len(present)))
+        first = imported.locate(axes, np.unravel_index(gap, shape))
         raise InputError(f"{incomplete}, and none for {first}.")
 
     attributes = {
-        "af": float(columns.pop("af", [1.0])[0]),
-        "nfing": float(columns.pop("nf", [1])[0]),
+        key: imported.setting(path, name, columns.pop(name))
+        for key, name in (("af", "af"), ("nfing", "nf"))
+        if name in columns
     }
     arrays = {}
     for name, values in columns.items():
@@ -51,15 +61,18 @@ def read_csv(path: Path, constants: Mapping[str, float], names: Sequence[str] | 
         arrays[name].flat[flat] = values
         if (differs := ~np.isclose(arrays[name].flat[flat], values, 1e-6, 0, equal_nan=True)).any():
             where = imported.locate(axes, np.unravel_index(flat[np.argmax(differs)], shape))
-            raise InputError(f"{path} has two values of {name} for {where}. Keep one sweep.")
+            raise InputError(
+                f"{path} has two values of {name} for {where}. Keep one sweep, "
+                "or add a column for what differs between them."
+            )
     return imported.assemble(path, axes, arrays, attributes, differentiate=True)
 
 
 def write_csv(contents: Contents, path: Path) -> None:
     header = contents.header
     order = [name for name in INPUTS if name in AXES]
-    af = header.attributes.get("af", 1.0)
-    extra = {} if af == 1 else {"af": af}
+    settings = {"nf": header.attributes.get("nfing", 1), "af": header.attributes.get("af", 1)}
+    extra = {name: value for name, value in settings.items() if value != 1}
     digits = "%.9g" if header.dtype == "float32" else "%.17g"
     row = ",".join(["%.12g"] * (len(order) + len(extra)) + [digits] * len(header.names)) + "\n"
     with (

@@ -26,14 +26,26 @@ _ARRAYS = (
     *("id", "vt", "igd", "igs", "gm", "gmb", "gds", "cgg", "cgs", "csg", "cgd", "cdg", "cgb"),
     *("cdd", "css", "sth", "sfl", "ic", "vdsat"),
 )
+_NOTES = ("info", "corner", "estimated")
+_FIELDS = {*map(str.lower, AXES), *_ARRAYS, *_NOTES, "nfing", "af"}
+_COLDEST = 176  # K. A lower TEMP could as well be in °C
 _LARGEST_FILE = 2**31 - 2**20
+_MOST_COMPRESSION = 1100  # deflate reaches 1,032
+
+
+def _members(group: h5py.Group) -> dict[str, Any]:
+    """What a group holds itself. A link could lead to another file."""
+    names = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    return {name: group[name] for name in names if not name.startswith("#")}
 
 
 def _from_hdf5(item: Any) -> Any:
     if not isinstance(item, h5py.Dataset) or item.attrs.get("MATLAB_empty", 0):
         return np.empty(0)
+    if item.external or item.nbytes > _MOST_COMPRESSION * item.id.get_storage_size():
+        raise ValueError(f"The values of {item.name} are not in the file.")
     if item.attrs.get("MATLAB_class") in (b"char", "char"):
-        return "".join(map(chr, np.ravel(item).tolist()))
+        return np.asarray(item, "<u2").T.tobytes().decode("utf-16-le", "replace")
     return np.asarray(item).T  # MATLAB's arrays are in Fortran's order
 
 
@@ -41,9 +53,9 @@ def _structs(path: Path) -> dict[str, dict[str, Any]]:
     """The file's structs. Its loose variables count as one, with no name."""
     if h5py.is_hdf5(path):
         with path.open("rb") as raw, h5py.File(raw, "r") as file:
-            groups = {n: g for n, g in file.items() if isinstance(g, h5py.Group) and n[0] != "#"}
+            groups = {n: g for n, g in _members(file).items() if isinstance(g, h5py.Group)}
             return {
-                name: {field: _from_hdf5(item) for field, item in group.items()}
+                name: {f: _from_hdf5(v) for f, v in _members(group).items() if f.lower() in _FIELDS}
                 for name, group in {**groups, "": file}.items()
             }
     with warnings.catch_warnings(action="error"):
@@ -93,8 +105,11 @@ def _axis(
         wanted = "finite numbers" if name in _SWEPT else "one finite number"
         raise BadTableError(f"{name.upper()} in {path} must be {wanted}.")
     if name == "temp":
-        if values[0] < 150:
-            warn(f"TEMP = {values[0]:g} in {path} is read as kelvin, as this layout has it.")
+        if values[0] < _COLDEST:
+            raise BadTableError(
+                f"TEMP = {values[0]:g} in {path} may be in this layout's kelvin, or in °C. "
+                "Give it in °C: pass temp to open_table, or use gmid convert --set temp=27."
+            )
         return values - ZERO_CELSIUS
     if name in ("L", "W") and 0 < values.max() < 1e-3:
         warn(f"{name} in {path} is too small for this layout's µm, so it is read as metres.")
@@ -103,11 +118,15 @@ def _axis(
 
 
 def _text(value: Any) -> str:
-    return printable(" ".join(str(item) for item in np.ravel(value)).strip())[:500]
+    """Empty for anything but characters, such as MATLAB's opaque strings."""
+    lines = np.ravel(value)
+    return printable(" ".join(lines)[:500]).strip() if lines.dtype.kind == "U" else ""
 
 
 def read_mat(path: Path, constants: Mapping[str, float]) -> Contents:
     name, fields = _the_struct(path)
+    if "temp" in constants and np.all(_numbers(path, "temp", fields.get("temp", 0)) < _COLDEST):
+        fields.pop("temp", None)
     imported.refuse_repeated(path, constants, [axis for axis in AXES if axis.lower() in fields])
     axes = {axis: _axis(path, axis, fields, constants) for axis in AXES}
     shape = tuple(len(axes[axis]) for axis in _SWEPT)
@@ -121,9 +140,11 @@ def read_mat(path: Path, constants: Mapping[str, float]) -> Contents:
                 f"VSB have {shape}."
             )
         arrays[quantity] = array.reshape(shape).transpose(0, 3, 2, 1)[None, None]
-    attributes: dict[str, Any] = {k: _text(fields[k]) for k in ("info", "corner") if k in fields}
+    attributes: dict[str, Any] = {k: _text(fields[k]) for k in _NOTES if k in fields}
     for key in ("nfing", "af"):
-        attributes[key] = float(_numbers(path, key, fields.get(key, 1.0)).flat[0])
+        attributes[key] = imported.setting(
+            path, key.upper(), _numbers(path, key, fields.get(key, 1))
+        )
     attributes |= {"polarity": "pmos"} if name.lower().startswith(("pch", "pmos")) else {}
     return imported.assemble(path, axes, arrays, attributes)
 
@@ -169,6 +190,7 @@ def write_mat(contents: Contents, path: Path) -> None:
         **{name.upper(): axes[name] for name in _SWEPT[1:]},
         **{name.upper(): _Deferred(functools.partial(array, name)) for name in names},
         "AF": attributes.get("af", 1.0),
+        **({"ESTIMATED": attributes["estimated"]} if attributes.get("estimated") else {}),
     }
     name = "pch" if attributes.get("polarity") == "pmos" else "nch"
     with files.replacing(path) as temporary:

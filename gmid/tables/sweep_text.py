@@ -16,14 +16,20 @@ from gmid.text import printable
 from gmid.units import parse
 
 _MOST_BYTES = 2**30
+_MOST_LINES = 5_000_000
+_LONGEST_LINE = 20_000
 _PREAMBLE_LINES = 200
-_COMMENT = ("#", "*", "!", "%", "//")
-_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SCALES = " wrdata also writes the swept value before each vector, or once with wr_singlescale."
+# A spreadsheet's errors, such as #N/A and #REF!, are not comments.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?]|#+[,;\t])|[*!%]|//|```)")
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
+_THOUSANDS = re.compile(r"[+-]?\d{1,3}[,. ]\d{3}[,.]\d")
+_STARTS_AS_NUMBER = re.compile(r"[\s\"']*[+\-−]?\.?\d")
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
-        return re.sub(r"\s+([(\[])", r"\1", line.lstrip("#%* ")).split()
+        return re.sub(r" (?=[(\[])", "", " ".join(line.lstrip("#%* ").split())).split()
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
@@ -40,7 +46,7 @@ def _find_heading(path: Path, lines: Sequence[str]) -> tuple[int, str]:
 
     score, negated, delimiter = max(
         (
-            sum(map(known, _cells(line[:5000], delimiter))) - 0.5 * (delimiter == " "),
+            sum(map(known, _cells(line, delimiter)[:200])) - 0.5 * (delimiter == " "),
             -number,
             delimiter,
         )
@@ -59,8 +65,13 @@ def _number(cell: str, heading: Heading, decimal_comma: bool) -> float:
     text = cell.strip().replace("\xa0", " ").removeprefix("'")
     if not text or text.lower() == "nan":
         return np.nan
+    doubtful = _MAYBE_THOUSANDS.fullmatch(text) and ("." in text) == decimal_comma
+    if doubtful or _THOUSANDS.match(text):
+        raise InputError(
+            f"{heading.name} = {cell!r} may have a thousands separator. Save it without any."
+        )
     text = text.replace(",", ".") if decimal_comma else text
-    if heading.scale != 1 and not text[-1].isdigit() and text[-1] != ".":
+    if heading.scale != 1 and _STARTS_AS_NUMBER.match(text) and text[-1].isalpha():
         raise InputError(f"{heading.name} = {cell!r} has a unit, and so has its column. Keep one.")
     return parse(
         text.removesuffix("K") if heading.unit == "K" else text, heading.name, heading.unit
@@ -75,30 +86,35 @@ def _parse_rows(
     width: int,
 ) -> Floats:
     """The used columns, as rows of an array."""
-    if delimiter != " " and all(line.count(delimiter) == width - 1 for _, line in rows):
+    mark = None if delimiter == " " else delimiter
+    if all(len(line.split(mark)) == width and '"' not in line for _, line in rows):
         try:
             lines = [line for _, line in rows]
-            return np.loadtxt(
-                lines, delimiter=delimiter, usecols=list(used), ndmin=2, comments=None
-            ).T
+            return np.loadtxt(lines, delimiter=mark, usecols=list(used), ndmin=2, comments=None).T
         except ValueError:
             pass  # cell by cell is slower, but reads more forms and can name the line
-    table = [(number, _cells(line, delimiter)) for number, line in rows]
-    commas = [c for _, cells in table for i, c in enumerate(cells) if i in used and "," in c]
-    decimal_comma = not all(_AMBIGUOUS.fullmatch(cell) for cell in commas)
-    values = np.empty((len(used), len(table)))
-    for column, (number, cells) in enumerate(table):
+    decimal_comma = any(
+        index in used and "," in cell and not _MAYBE_THOUSANDS.fullmatch(cell)
+        for _, line in rows
+        for index, cell in enumerate(_cells(line, delimiter))
+    )
+    values = []
+    for number, line in rows:
+        cells = _cells(line, delimiter)
         try:
             if (
                 len(cells) <= max(used)
                 or any(cells[width:])
                 or (delimiter == " " and len(cells) < width)
             ):
-                raise InputError(f"it has {len(cells)} values, but there are {width} columns.")
-            values[:, column] = [_number(cells[i], h, decimal_comma) for i, h in used.items()]
+                raise InputError(
+                    f"it has {len(cells)} values, but there are {width} columns."
+                    + (_SCALES if delimiter == " " and len(cells) > width else "")
+                )
+            values.append(np.array([_number(cells[i], h, decimal_comma) for i, h in used.items()]))
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
-    return values
+    return np.transpose(values)
 
 
 def read_columns(path: Path, names: Sequence[str] | None = None) -> dict[str, Floats]:
@@ -106,7 +122,12 @@ def read_columns(path: Path, names: Sequence[str] | None = None) -> dict[str, Fl
 
     `names` stands in for the file's headings. An empty cell is NaN.
     """
-    lines = files.read_text(path, most_bytes=_MOST_BYTES).split("\n")
+    lines = files.read_text(path, most_bytes=_MOST_BYTES).split("\n", _MOST_LINES)
+    if len(lines) > _MOST_LINES or max(map(len, lines)) > _LONGEST_LINE:
+        raise InputError(
+            f"{path} is past the limit of {_MOST_LINES:,} lines of {_LONGEST_LINE:,} characters. "
+            "Write one row for each bias point, or save it as a .mat file."
+        )
     try:
         used, values = _read(path, lines, names)
     except csv.Error as error:
@@ -119,30 +140,45 @@ def read_columns(path: Path, names: Sequence[str] | None = None) -> dict[str, Fl
     return _from_the_source(path, found)
 
 
+def _row_of_units(below: Sequence[str], delimiter: str, width: int) -> list[str]:
+    """The cells of the line under the headings, if it has the units: V, V, mA."""
+    if not below or _COMMENT.match(below[0]):
+        return []
+    cells = [cell.strip("()[]") for cell in _cells(below[0], delimiter)]
+    numeric = any(_STARTS_AS_NUMBER.match(cell) and cell != "1" for cell in cells)
+    return cells if len(cells) == width and not numeric else []
+
+
 def _read(
     path: Path, lines: list[str], names: Sequence[str] | None
 ) -> tuple[dict[int, Heading], Floats]:
     if names is None:
         start, delimiter = _find_heading(path, lines)
         titles = _cells(lines[start], delimiter)
+        units = _row_of_units(lines[start + 1 : start + 2], delimiter, len(titles))
+        if units and lines[start + 1] != lines[start]:
+            pairs = zip(titles, units, strict=True)
+            titles = [t if u in ("", "-") or f"({u})" in t else f"{t} ({u})" for t, u in pairs]
+            lines[start + 1] = ""
     else:
-        numeric = (i for i, line in enumerate(lines) if re.match(r'\s*"?[+-]?\.?\d', line))
+        numeric = (i for i, line in enumerate(lines) if _STARTS_AS_NUMBER.match(line))
         first = next(numeric, len(lines) - 1)
-        start, titles = first - 1, list(names)
+        start, titles = first - 1, [name.strip() for name in names]
         delimiter = next((mark for mark in ";\t," if mark in lines[first]), " ")
-    meanings = [headings.interpret(title) for title in titles]
+    try:
+        meanings = [headings.interpret(title) for title in titles]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     used = {index: meaning for index, meaning in enumerate(meanings) if meaning}
-    pairs = zip(titles, meanings, strict=True)
-    unknown = [t for t, m in pairs if not m and t != "-" and not headings.is_derived(t)]
+    unused = dict.fromkeys(title for index, title in enumerate(titles) if index not in used)
+    unknown = [title for title in unused if title != "-" and not headings.is_derived(title)]
     if unknown:
         warn(f"{path}: these columns are left out: {printable(', '.join(unknown))[:200]}.")
     repeated = lines[start] if start >= 0 else ""  # ngspice repeats it when it appends
     rows = [
         (number, line)
         for number, line in enumerate(lines[start + 1 :], start + 2)
-        if line.strip(delimiter + ' \t"')
-        and line != repeated
-        and not line.lstrip().startswith(_COMMENT)
+        if line.strip(delimiter + ' \t"') and line != repeated and not _COMMENT.match(line)
     ]
     if not rows or not used:
         raise InputError(f"{path} has no rows of numbers under known headings.")
@@ -152,6 +188,8 @@ def _read(
 def _from_the_source(path: Path, columns: dict[str, Floats]) -> dict[str, Floats]:
     """Turn terminal voltages, and the other spellings, into vgs, vds and vsb."""
     source = columns.pop("vs", 0.0)
+    if np.ptp(source) > 0 and not {"vb", "vsb", "vbs", "vgb", "vdb"} & columns.keys():
+        raise InputError(f"{path} sweeps vs but does not give the bulk's voltage. Add a vb column.")
     if ("vsg" in columns) != ("vsd" in columns) and {"vgs", "vds"} & columns.keys():
         raise InputError(f"{path} mixes the signs of vgs and vds. {MAGNITUDES}")
     bulk_sign = 1 if "vsg" in columns else -1
@@ -165,8 +203,17 @@ def _from_the_source(path: Path, columns: dict[str, Floats]) -> dict[str, Floats
     ):
         if other in columns:
             columns.setdefault(name, convert(columns.pop(other)))
+    for to_bulk, to_source in (("vgb", "vgs"), ("vdb", "vds")):
+        if to_bulk in columns and to_source in columns:
+            columns.setdefault("vsb", columns[to_bulk] - columns[to_source])
+    for to_bulk, to_source in (("vgb", "vgs"), ("vdb", "vds")):
+        if (voltage := columns.pop(to_bulk, None)) is not None and "vsb" in columns:
+            columns.setdefault(to_source, voltage - columns["vsb"])
     for name in ("L", "W"):
-        if name in columns and np.fmax.reduce(columns[name]) >= {"L": 5e-3, "W": 0.1}[name]:
+        if (
+            name in columns
+            and {"L": 5e-3, "W": 0.1}[name] <= np.fmax.reduce(columns[name]) < np.inf
+        ):
             raise InputError(
                 f"{name} in {path} is too large to be in metres. Put its unit in the heading, "
                 f"as in '{name} (um)'."
