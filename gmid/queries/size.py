@@ -110,7 +110,7 @@ def _raster(engine: Engine, snap: Any, widest: Floats) -> tuple[float, float]:
     narrowest = 0.0 if engine.one_width else engine.axes["W"][0]
     for quantity, step, low, high in (
         (_W, steps[0], narrowest, widest.min(initial=np.inf)),
-        (_L, steps[-1], *engine.axes["L"][[0, -1]]),
+        (_L, steps[-1], engine.axes["L"][0], engine.axes["L"][-1]),
     ):
         if max(np.ceil(low / step * (1 - 1e-9)), 1) * step > high * (1 + 1e-9):
             raise InputError(
