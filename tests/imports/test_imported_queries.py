@@ -19,11 +19,12 @@ def freepdk(external_data):
     return gmid.open_table(external_data / "tables" / "freepdk45_nmos.mat")
 
 
-def overshoot(table, name, random):
+def overshoot(table, name, random, between=SWEPT):
     """How far lookups leave the values at their cell's corners, relative to the largest of them."""
     values = table.dataset[name].squeeze(("W", "temp")).transpose(*SWEPT).values
     lows = [random.integers(max(size - 1, 1), size=2000) for size in values.shape]
     ends = [(low, np.minimum(low + 1, n - 1)) for low, n in zip(lows, values.shape, strict=True)]
+    ends = [e if a in between else (e[0], e[0]) for a, e in zip(SWEPT, ends, strict=True)]
     at = {a: random.uniform(*table.axes[a][np.array(e)]) for a, e in zip(SWEPT, ends, strict=True)}
     corners = np.array(
         [values[tuple(e[i] for e, i in zip(ends, c, strict=True))] for c in np.ndindex(2, 2, 2, 2)]
@@ -43,7 +44,7 @@ def test_bsim_data_does_not_ring(freepdk):
 @pytest.mark.filterwarnings("ignore:.* too coarse")
 @settings(max_examples=25)
 @given(seed=st.integers(0, 2**32), shape=st.tuples(*[st.integers(1, 6)] * 4))
-def test_rough_data_is_finite_and_steps_do_not_ring(tmp_path_factory, seed, shape):
+def test_rough_data_is_finite_and_steps_do_not_ring_along_an_axis(tmp_path_factory, seed, shape):
     random = np.random.default_rng(seed)
     nodes = [np.cumsum(random.uniform(0.02, 0.3, size)) for size in shape]
     fields = {name.upper(): axis for name, axis in zip(SWEPT, nodes, strict=True)}
@@ -53,15 +54,16 @@ def test_rough_data_is_finite_and_steps_do_not_ring(tmp_path_factory, seed, shap
     fields["CGB"] = random.normal(size=shape) * 1e-15
     path = tmp_path_factory.mktemp("rough") / "t.mat"
 
-    def worst():
+    def worst(between):
         scipy.io.savemat(path, {"t": fields | {"W": 1, "TEMP": 300}})
         table = gmid.open_table(path)
-        return max(overshoot(table, name, random) for name in table.quantities)
+        return max(overshoot(table, name, random, between) for name in table.quantities)
 
-    assert np.isfinite(worst())  # a peak may lie between nodes, so only steps have a bound
+    assert np.isfinite(worst(SWEPT))  # a peak may lie between nodes, so only steps have a bound
     for name, axis in itertools.product(("GM", "GDS", "CGB"), range(4)):
         fields[name] = np.maximum.accumulate(fields[name], axis)
-    assert worst() < 0.01
+    # One axis at a time: interpolating along one can make a peak along the next.
+    assert max(worst([axis]) for axis in SWEPT) < 1e-9
 
 
 @pytest.mark.parametrize(
