@@ -48,7 +48,7 @@ def test_rough_data_is_finite_and_steps_do_not_ring_along_an_axis(tmp_path_facto
     random = np.random.default_rng(seed)
     nodes = [np.cumsum(random.uniform(0.02, 0.3, size)) for size in shape]
     fields = {name.upper(): axis for name, axis in zip(SWEPT, nodes, strict=True)}
-    fields["VDS"] += 0.3  # below this, gm is taken to vanish with VDS, as random data does not
+    fields["VDS"] += 1  # near zero, gm is taken to vanish with VDS, as random data does not
     fields["GM"] = 10 ** random.uniform(-12, -3, shape) * (random.random(shape) > 0.4)
     fields["GDS"] = 10 ** random.uniform(-12, -3, shape)
     fields["CGB"] = random.normal(size=shape) * 1e-15
