@@ -2,9 +2,7 @@
 
 import os
 import tempfile
-import timeit
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,7 @@ import pygmid
 
 import gmid
 from gmid.text import columns
-from timing import hardware
+from timing import best_times, hardware
 
 USUAL_GRID = {
     "L": "0.18u:0.5u:20n,0.5u:2u:0.1u",
@@ -22,14 +20,9 @@ USUAL_GRID = {
     "vsb": "0:1:0.1",
     "temp": 27,
 }
+SCALARS = 5000
 BATCH = 200_000
 PEER_POINTS = 100
-
-
-def best_times(*calls: tuple[Callable[[], object], int]) -> list[float]:
-    """The least time of each call, taking turns so that noise falls on all alike."""
-    rounds = [[timeit.timeit(call, number=n) / n for call, n in calls] for _ in range(7)]
-    return list(np.min(rounds, axis=0))
 
 
 def speed(table: gmid.Table, peer: pygmid.Lookup) -> None:
@@ -46,15 +39,18 @@ def speed(table: gmid.Table, peer: pygmid.Lookup) -> None:
         for i in range(PEER_POINTS):
             peer.lookup("ID_W", GM_ID=gm_id[i], L=length[i] * 1e6, VDS=vds[i], VSB=vsb[i])
 
-    one, peer_one, single, double, peer_many = best_times(
-        (lambda: table.lookup("id_w", gm_id=15, L=0.53e-6, vds=0.91, vsb=0.05), 5000),
-        (lambda: peer.lookup("ID_W", GM_ID=15, L=0.53, VDS=0.91, VSB=0.05), 30),
-        (lambda: batch(1), 1),
-        (lambda: batch(2), 1),
-        (peer_batch, 1),
-    )
+    def scalars() -> None:
+        for _ in range(SCALARS):
+            table.lookup("id_w", gm_id=15, L=0.53e-6, vds=0.91, vsb=0.05)
+
+    def peer_scalars() -> None:
+        for _ in range(PEER_POINTS):
+            peer.lookup("ID_W", GM_ID=15, L=0.53, VDS=0.91, VSB=0.05)
+
+    calls = (scalars, peer_scalars, lambda: batch(1), lambda: batch(2), peer_batch)
+    one, peer_one, single, double, peer_many = best_times(dict(enumerate(calls)), 7).values()
     cases = (
-        ("one scalar", one, peer_one),
+        ("one scalar", one / SCALARS, peer_one / PEER_POINTS),
         ("scattered batch, one thread", single / BATCH, peer_many / PEER_POINTS),
         ("scattered batch, two threads", double / BATCH, peer_many / PEER_POINTS),
     )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gmid import quantities
 from gmid.arguments import Floats
 from gmid.errors import warn
-from gmid.queries.table import Table
+from gmid.queries.table import Table, probe
 
 SWEPT = ("L", "vgs", "vds", "vsb")
 """The axes of pygmid's arrays, in their order."""
@@ -24,14 +24,21 @@ def select(points: Points, where: NDArray[np.bool_]) -> dict[str, Floats]:
 
 
 class Extended:
-    def __init__(self, table: Table, fixed: Mapping[str, float]) -> None:
+    def __init__(self, table: Table, fixed: Mapping[str, float], *, trial: bool = False) -> None:
         self.table = table
         self.axes = dict(table.axes)
         self._fixed = fixed
+        self._trial = trial
+
+    def quiet(self) -> "Extended":
+        """The same table for the trial points of a search, at which its coarseness is no matter."""
+        return Extended(self.table, self._fixed, trial=True)
 
     def inside(self, names: list[str], points: Points) -> list[Floats]:
         """The table's own answers, with NaN where it has none."""
         at = {name: v.item() if v.size == 1 else v for name, v in points.items()}
+        if self._trial:
+            return list(map(np.atleast_1d, probe(self.table, names, **self._fixed, **at).values()))  # type: ignore[arg-type]
         found = self.table.lookup(names, errors="nan", **self._fixed, **at)  # type: ignore[arg-type]
         return [np.atleast_1d(values) for values in found]
 

@@ -1,13 +1,11 @@
 """Solve for VGS. The table does it wherever it can; a slower search serves the other points."""
 
-import warnings
 
 import numpy as np
 
 from gmid import quantities
 from gmid.arguments import Floats
 from gmid.compat.extended import SWEPT, Extended, Points, select
-from gmid.errors import GmidWarning
 
 _LOWEST = {"vds": 0.0, "vsb": -0.6}
 """Below these the drain becomes the source, and the source junction conducts."""
@@ -50,7 +48,7 @@ def _search(table: Extended, against: str, points: Points, window: Floats | None
     def miss(vgs: Floats, *arrays: Floats) -> Floats:
         given = dict(zip(points, arrays, strict=True))
         bias = _bias(given, vgs)
-        values = table.evaluate(against, bias)
+        values = table.quiet().evaluate(against, bias)
         if "vgb" in given:
             for axis, lowest in _LOWEST.items():
                 values[bias[axis] < lowest] = np.nan
@@ -62,11 +60,9 @@ def _search(table: Extended, against: str, points: Points, window: Floats | None
         nodes = np.concatenate([[low], nodes[(nodes > low) & (nodes < high)], [high]])
     if len(nodes) < 2:
         return np.full(len(points[against]), np.nan)
-    # How coarse the table is matters at the answer, not at each point tried on the way.
-    with warnings.catch_warnings(action="ignore", category=GmidWarning):
-        misses = miss(nodes, *(values[:, None] for values in points.values()))
-        cell = _crossing(quantities.find(against), misses, any_branch=window is not None)
-        root = find_root(miss, (nodes[cell], nodes[cell + 1]), args=tuple(points.values()))
+    misses = miss(nodes, *(values[:, None] for values in points.values()))
+    cell = _crossing(quantities.find(against), misses, any_branch=window is not None)
+    root = find_root(miss, (nodes[cell], nodes[cell + 1]), args=tuple(points.values()))
     return np.where((cell >= 0) & root.success, root.x, np.nan)
 
 

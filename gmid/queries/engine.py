@@ -75,6 +75,9 @@ class Engine:
             raise InputError(f"{len(outputs)} outputs are too many for one call. Split them.")
         plan["steps"][: len(steps)], plan["step_count"] = steps, len(steps)
         plan["target_steps"] = len(programs[0]) if target else 0
+        plan["target_reads_inputs"] = bool(
+            {*quantities.ingredients(against)} & {*quantities.INPUTS}
+        )
         plan["trend"] = quantities.find(against).trend
         plan["from_top"] = quantities.find(against).from_top
 
@@ -169,10 +172,13 @@ def _nodes(axis: int, values: Floats) -> NDArray[np.void]:
     nodes["coordinate"] = x = np.array([coordinate(axis, value) for value in values.tolist()])
     units = {WIDTH: values, records.VDS: np.tanh(values / records.VDS_SCALE)}
     nodes["unit"] = units.get(axis, 1.0)
-    count = min(len(values), 4)
-    windows = np.lib.stride_tricks.sliding_window_view(x, count)
-    differences = windows[:, :, None] - windows[:, None, :] + np.eye(count)
-    nodes["per_product"][: len(windows), :count] = 1 / differences.prod(axis=2)
+    for field, width in (("per_product", 4), ("per_wide_product", 5)):
+        # Row i holds the denominators of the nodes from i on, as many as there are.
+        index = np.arange(len(x))[:, None] + np.arange(width)
+        present, windows = index < len(x), x[np.minimum(index, len(x) - 1)]
+        pairs = present[:, :, None] & present[:, None, :] & ~np.eye(width, dtype=bool)
+        differences = np.where(pairs, windows[:, :, None] - windows[:, None, :], 1.0)
+        nodes[field] = present / differences.prod(axis=2)
     return nodes
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid import arguments, quantities
+from gmid.arguments import Floats
 from gmid.errors import KeywordError, UnknownNameError, suggest
 from gmid.queries import bias, failures
 from gmid.queries.engine import Engine, Line, Plan
@@ -102,14 +103,30 @@ class Lookups:
                     return form.outputs, result[FIRST_OUTPUT:]
         return form.outputs, self._general(form, given, diode, errors)
 
+    def _lay_out(
+        self, form: _Form, values: Mapping[str, Floats], diode: bool
+    ) -> tuple[tuple[int, ...], Floats, Line]:
+        shape = arguments.common_shape(values)
+        inputs, line = bias.lay_out(self._engine, values, shape, diode=diode)
+        inputs[TARGET].reshape(shape)[...] = values[form.against]
+        return shape, inputs, line
+
+    def probe(
+        self, names: Sequence[str], given: Mapping[str, Any], diode: bool
+    ) -> dict[str, Floats]:
+        form = self._form(tuple(names), tuple(given))
+        values = dict(zip(form.keywords, map(np.asarray, given.values()), strict=True))
+        shape, inputs, line = self._lay_out(form, values, diode)
+        result = self._engine.ask(form.outputs, form.against, line, inputs, watch=False)
+        result[:, result[STATUS] != FOUND] = np.nan
+        return dict(zip(names, result[FIRST_OUTPUT:].reshape(len(names), *shape), strict=True))
+
     def _general(
         self, form: _Form, given: Mapping[str, Any], diode: bool, errors: str
     ) -> list[Any]:
         engine = self._engine
         values = bias.read_arguments(dict(zip(form.keywords, given.values(), strict=True)), errors)
-        shape = arguments.common_shape(values)
-        inputs, line = bias.lay_out(engine, values, shape, diode=diode)
-        inputs[TARGET].reshape(shape)[...] = values[form.against]
+        shape, inputs, line = self._lay_out(form, values, diode)
         result = engine.ask(form.outputs, form.against, line, inputs, watch=True)
         failed = result[STATUS] != FOUND
         if failed.any():

@@ -20,6 +20,7 @@ from gmid.queries.engine import Engine
 from gmid.queries.lookup import Lookups, Values
 from gmid.queries.size import size
 from gmid.tables.contents import Contents
+from gmid.tables.stored import Stored, open_stored
 
 if TYPE_CHECKING:
     import xarray
@@ -158,6 +159,8 @@ class Table:
         save(self._engine, files.as_path(path), compress=compress, shown=progress, **chosen)  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if not isinstance(self._contents, Stored):
+            return _from_memory, (self._contents,)
         return _reopen, (self.path, self._contents.header.fingerprint)
 
     def __repr__(self) -> str:
@@ -176,6 +179,13 @@ class Table:
         )
 
 
+def probe(
+    table: Table, names: Sequence[str], *, diode: bool = False, **at: Any
+) -> dict[str, Floats]:
+    """A lookup for the trial points of a search: NaN where it fails, and no checks or warnings."""
+    return table._lookups.probe(names, at, diode)
+
+
 def _names(what: Any, more: tuple[str, ...]) -> tuple[str, ...]:
     names = (*what, *more) if isinstance(what, list | tuple) else (what, *more)
     if not all(isinstance(name, str) for name in names):
@@ -183,11 +193,14 @@ def _names(what: Any, more: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
-def _reopen(path: Path, fingerprint: str) -> Table:
-    """A table goes to another process as its path, not as its data."""
-    from gmid.tables.formats import read_table
+def _from_memory(contents: Contents) -> Table:
+    contents.values.flags.writeable = False
+    return Table(contents)
 
-    contents = read_table(path)
+
+def _reopen(path: Path, fingerprint: str) -> Table:
+    """A stored table goes to another process as its path, not as its data."""
+    contents = open_stored(path)
     if contents.header.fingerprint != fingerprint:
         raise InputError(f"{path} no longer holds the table that was opened. Open it again.")
     return Table(contents)

@@ -140,8 +140,11 @@ def copy_table(contents: Contents, path: Path, *, compress: bool, shown: bool) -
             line[: len(rows) * header.sweep] = contents.read(name, rows)
             contents.release()
 
-    with locked(path):
-        # Equal headers do not mean equal data here, so an earlier attempt cannot be resumed.
-        with files.explained("write", path):
-            path.with_name(path.name + SUFFIX).unlink(missing_ok=True)
-        write_table(path, header, fill, on_threads(1), compress=compress, shown=shown)
+    partial = path.with_name(path.name + SUFFIX)
+    with locked(path), files.explained("write", path):
+        # Equal headers do not mean equal data here, so a copy is never resumed.
+        partial.unlink(missing_ok=True)
+        try:
+            write_table(path, header, fill, on_threads(1), compress=compress, shown=shown)
+        finally:
+            partial.unlink(missing_ok=True)

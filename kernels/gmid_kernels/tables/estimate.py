@@ -23,11 +23,8 @@ def _along(
         value = data[at + k * stride] / power(nodes[start + k].unit, exponent)
         if not value > SMALLEST:
             return 0.0
-        here, denominator = nodes[start + k].coordinate, 1.0
-        for other in range(first, first + count):
-            denominator *= here - nodes[start + other].coordinate if other != k else 1.0
-        difference += log(value) / denominator
-        distance = abs(w.coordinate[axis] - here)
+        difference += log(value) * nodes[start + first].per_wide_product[k - first]
+        distance = abs(w.coordinate[axis] - nodes[start + k].coordinate)
         product, farthest = product * distance, max(farthest, distance)
     if skip_zero and w.first[axis] == 0 and count == 5:
         # The stencil has the limit at VDS = 0 in place of the last of these nodes but one.

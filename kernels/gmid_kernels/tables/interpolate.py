@@ -115,11 +115,11 @@ def _weighted_logarithms(w: Work) -> tuple[float, bool]:
 
 
 @routine()
-def _collapse(w: Work, axis: int, size: int, limited: bool) -> int:
+def _collapse(w: Work, axis: int, size: int, limited: bool, is_log: bool) -> int:
     """Interpolate along the buffer's slowest axis, in place. Return the size that is left.
 
     If `limited`, a result stays between its cell's two nodes, unless the data turns round
-    across the stencil and so may have a peak there.
+    across the stencil and so may have a peak there. Even then it does not dip below zero.
     """
     buffer, count = w.buffer, w.count[axis]
     step = size // count
@@ -132,7 +132,9 @@ def _collapse(w: Work, axis: int, size: int, limited: bool) -> int:
             rise, fall = buffer[i + step] - buffer[i], buffer[last] - buffer[last - step]
             room = 0.5 * min(abs(rise), abs(fall)) if rise * fall < 0.0 else 0.0
             one, other = buffer[left], buffer[left + step]
-            value = min(max(value, min(one, other) - room), max(one, other) + room)
+            low, high = min(one, other), max(one, other)
+            floor = low - room if is_log or low < 0.0 else max(low - room, 0.0)
+            value = min(max(value, floor), high + room)
         buffer[i] = value
     return step
 
@@ -148,7 +150,7 @@ def _reduce(plan: Plan, w: Work, nodes: Nodes, data: Data, column: int, node: in
         size = w.size
         for axis in (VDS, WIDTH, TEMP, LENGTH, VSB):
             # Zeros and changes of sign are where a cubic would ring.
-            size = _collapse(w, axis, size, plan.limited != 0 or logarithmic)
+            size = _collapse(w, axis, size, plan.limited != 0 or logarithmic, is_log)
         value = w.buffer[0]
     slot = node & (MEMORY - 1)
     w.tags[column, slot], w.is_log[column, slot] = w.epoch + node, is_log
@@ -170,7 +172,7 @@ def _read(plan: Plan, w: Work, nodes: Nodes, data: Data, column: int) -> float:
             slot = (first + k) & (MEMORY - 1)
             mixed = logs < count and w.is_log[column, slot] != 0
             w.buffer[k] = exp(w.reduced[column, slot]) if mixed else w.reduced[column, slot]
-        _collapse(w, VGS, count, True)
+        _collapse(w, VGS, count, True, logs == count)
         value = w.buffer[0]
     value = exp(value) if logs == count else value
     return value * power(w.inputs[WIDTH], spec.width_power) * power(w.vds_unit, spec.vds_power)

@@ -37,6 +37,7 @@ NODE = np.dtype(
         ("coordinate", np.float64),  # what the cubics are polynomials in
         ("unit", np.float64),  # W, or tanh(VDS/VDS_SCALE): what columns are proportional to
         ("per_product", np.float64, (4,)),  # Lagrange's denominators for the stencil from here
+        ("per_wide_product", np.float64, (5,)),  # and for five nodes, to estimate its error
     ],
     align=True,
 )
@@ -69,6 +70,7 @@ PLAN = np.dtype(
         ("target_columns", np.int64),  # bit masks of columns
         ("output_columns", np.int64),
         ("watched_columns", np.int64),
+        ("target_reads_inputs", np.int64),
         ("target_steps", np.int64),  # the target's program comes first; 0 if VGS is given
         ("step_count", np.int64),
         ("steps", _STEP, (MOST_STEPS,)),

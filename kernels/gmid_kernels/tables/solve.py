@@ -7,6 +7,8 @@ cheaply where the crossing is; only the knots around it are then interpolated.
 
 import math
 
+import numpy as np
+
 from gmid_kernels.elementary import log
 from gmid_kernels.jit import part, routine
 from gmid_kernels.tables import program
@@ -66,18 +68,19 @@ def _guess_cell(plan: Plan, w: Work, nodes: Nodes, data: Data, first: int, last:
     for done in range(0, last - first, SCAN - 1):
         lanes = min(SCAN, last - first + 1 - done)
         origin = begin + direction * done
-        for i in range(lanes):
+        for i in range(SCAN):
+            w.scanned[i] = row + origin + direction * min(i, lanes - 1)
+        for i in range(lanes if plan.target_reads_inputs or moves(plan) else 0):
             vgs = knot(plan, w, nodes, origin + direction * i)
             set_inputs(plan, w, i, vgs)
-            here = _nearest_row(plan, w, nodes, vgs) if moves(plan) else row
-            w.scanned[i] = here + origin + direction * i
+            w.scanned[i] += _nearest_row(plan, w, nodes, vgs) - row if moves(plan) else 0
         column, mask = 0, plan.target_columns
         while mask:
             if mask & 1:
                 spec = plan.columns[column]
                 scale = power(stretch, spec.width_power)
-                for i in range(lanes):
-                    w.variables[column, i] = scale * data[spec.offset + w.scanned[i]]
+                for i in range(SCAN):
+                    w.variables[column, i] = scale * data[np.uint64(spec.offset + w.scanned[i])]
             column, mask = column + 1, mask >> 1
         program.run(plan, w, 0, SCAN)
         for i in range(lanes - 1):
