@@ -1,0 +1,1 @@
+"""Size whole amplifiers from a specification. See docs/amplifiers.md."""
