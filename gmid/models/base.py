@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
+from gmid.models.export import cards
+from gmid.models.export.cards import Dialect, ModelCard
 from gmid.models.point import OperatingPoint, find_sweeps
 from gmid.quantities import AXES, INPUTS
 from gmid.text import printable
@@ -41,8 +43,8 @@ class Ranges:
 class Model(ABC):
     """A transistor model with its parameters. Get one from `gmid.load_model`.
 
-    `evaluate`, `replace`, `name`, `polarity`, `kind` and `parameters` are public. The rest is the
-    protocol between gmid's models and its tables.
+    `evaluate`, `replace`, `to_card`, `to_verilog_a`, `name`, `polarity`, `kind` and `parameters`
+    are public. The rest is the protocol between gmid's models and its tables and circuits.
     """
 
     kind: ClassVar[str]
@@ -147,6 +149,38 @@ class Model(ABC):
             near_zero = functools.cache(lambda: self.operating_point(nudged))
         swept = find_sweeps(inputs, shape)
         return OperatingPoint(self.name, values, swept=swept, near_zero_vds=near_zero)
+
+    def to_card(self, dialect: Dialect = "spice") -> str:
+        """A SPICE card with every parameter, which `load_model` reads back as an equal model.
+
+        `"spice"` is for a simulator's built-in model, and `"osdi"` for that of `to_verilog_a`.
+        """
+        if dialect not in ("spice", "osdi"):
+            raise InputError(f"dialect = {dialect!r} must be 'spice' or 'osdi'.")
+        return cards.write(self.export_title, self.name, self.model_cards(dialect))
+
+    def to_verilog_a(self) -> str:
+        """A Verilog-A module with this model's parameters as its defaults."""
+        raise self._no_export("Verilog-A")
+
+    def model_cards(self, dialect: Dialect) -> list[ModelCard]:
+        """What `to_card` writes: a card for each bin."""
+        raise self._no_export(f"a card in the {dialect} dialect")
+
+    def card_for(self, length: float, width: float) -> ModelCard:
+        """The card that a finger of this size takes, for the module of `to_verilog_a`."""
+        self.check_geometry(np.array(length), np.array(width))
+        return self.model_cards("osdi")[0]
+
+    @property
+    def export_title(self) -> str:
+        return f"{self.title} {self.polarity.upper()} model {self.name}, written by gmid"
+
+    def _no_export(self, form: str) -> InputError:
+        return InputError(
+            f"{self.name} is a model of the kind {self.title}, which gmid cannot write as {form}. "
+            "Use an EKV 2.6 model."
+        )
 
     @property
     def flicker_exponent(self) -> float:

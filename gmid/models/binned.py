@@ -11,13 +11,14 @@ from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, OutOfRangeError, warn
 from gmid.models.base import Model, Polarity, Ranges
 from gmid.models.ekv26 import Ekv26
+from gmid.models.export import verilog_a
+from gmid.models.export.cards import UNLIMITED, Dialect, ModelCard
 from gmid.quantities import AXES
 from gmid.units import engineering
 
 Value = TypeVar("Value")
 
-_UNLIMITED = {"lmin": 0.0, "lmax": 1.0, "wmin": 0.0, "wmax": 1.0}
-LIMITS = tuple(_UNLIMITED)
+LIMITS = tuple(UNLIMITED)
 
 # 0.18 * 1e-6 and 0.18e-6 differ in their last bit, and are the same edge.
 _ROUNDING = 1e-9
@@ -117,6 +118,25 @@ class Binned(Model):
             out[:, chosen] = model.compute(points[:, chosen], names)
         return out
 
+    def model_cards(self, dialect: Dialect) -> list[ModelCard]:
+        cards = []
+        for prefix, one in self._bins.items():
+            (own,) = one.model.model_cards(dialect)
+            limits = {key: getattr(one, key) for key in LIMITS}
+            cards.append(ModelCard(own.type, {**own.parameters, **limits}, prefix.rstrip(".")))
+        return cards
+
+    def card_for(self, length: float, width: float) -> ModelCard:
+        lengths, widths = np.array([length]), np.array([width])
+        self.check_geometry(lengths, widths)
+        chosen, _ = next(self._sorted(lengths, widths))
+        pairs = zip(self._bins.values(), self.model_cards("osdi"), strict=True)
+        return next(card for one, card in pairs if one.model is chosen)
+
+    def to_verilog_a(self) -> str:
+        """The defaults are the first bin's, and the module refuses a size outside their limits."""
+        return verilog_a.write("ekv26.va", self.export_title, self.model_cards("osdi")[0])
+
     def _sorted(self, lengths: Floats, widths: Floats) -> Iterator[tuple[Model, NDArray[np.bool_]]]:
         """Each bin's model, with the fingers that are its own."""
         left = np.ones(lengths.shape, bool)
@@ -166,7 +186,7 @@ def join(
     flat: dict[str, float] = {}
     for number, (model, limits) in bins.items():
         prefix = f"{number}." if len(bins) > 1 else ""
-        flat |= _prefixed(prefix, {**model.parameters, **_UNLIMITED, **limits})
+        flat |= _prefixed(prefix, {**model.parameters, **UNLIMITED, **limits})
     joined = (Binned if len(bins) > 1 else Limited)(name, polarity, flat)
     joined.warn_of_traps()
     return joined
@@ -196,5 +216,5 @@ def _within(limits: tuple[float, float], typical: tuple[float, float]) -> tuple[
 
 
 def _span(low: float, high: float) -> str:
-    upper = "up" if high >= _UNLIMITED["lmax"] else f"to {engineering(high, 'm')}"
+    upper = "up" if high >= UNLIMITED["lmax"] else f"to {engineering(high, 'm')}"
     return f"from {engineering(low, 'm')} {upper}"

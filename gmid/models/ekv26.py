@@ -12,6 +12,8 @@ from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, warn
 from gmid.models import ekv26_parameters as known
 from gmid.models.base import Model, Polarity, Ranges
+from gmid.models.export import verilog_a
+from gmid.models.export.cards import Dialect, ModelCard
 from gmid.models.process import typical_node
 from gmid.quantities import AXES
 from gmid.units import engineering
@@ -127,6 +129,15 @@ class Ekv26(Model):
 
         self.check_solved(all(runtime.spread(work, points.shape[1], 400 * LANES)))
         return out
+
+    def model_cards(self, dialect: Dialect) -> list[ModelCard]:
+        if dialect == "spice":
+            return [ModelCard(self.polarity, {"level": 44, **self._parameters})]
+        sign = 1 if self.polarity == "nmos" else -1
+        return [ModelCard(known.MODULES[self.polarity], {"type": sign, **self._parameters})]
+
+    def to_verilog_a(self) -> str:
+        return verilog_a.write("ekv26.va", self.export_title, self.model_cards("osdi")[0])
 
     def prepare(self, dtype: str) -> None:
         _ = kernels.fill[dtype].run

@@ -43,6 +43,8 @@ _DEFAULTS: dict[Family, dict[str, float]] = {
 ELECTRICAL = tuple(_REPORT)
 PROCESS = ("tox", "nsub", "vfb", "uo", "vmax")
 ALIASES = {"vt0": "vto", "eo": "e0", "qo": "q0", "u0": "uo", "lambda_": "lambda"}
+MODULES: dict[Polarity, str] = {"nmos": "gmid_ekv26_nmos", "pmos": "gmid_ekv26_pmos"}
+"""The names of gmid's own Verilog-A. They differ so that one circuit can load both."""
 
 _POSITIVE = (
     *("cox", "xj", "phi", "kp", "ucrit", "lk", "ibb", "af", "pb", "pbsw", "pbswg"),

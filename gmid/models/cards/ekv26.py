@@ -8,7 +8,7 @@ from gmid.models.base import Polarity
 from gmid.models.binned import LIMITS
 from gmid.models.cards.deck import Card
 from gmid.models.cards.fields import Field
-from gmid.models.cards.places import clipped
+from gmid.models.cards.places import clipped, listed
 from gmid.models.cards.recognition import Identity
 from gmid.models.cards.values import Values
 from gmid.models.ekv26 import Ekv26
@@ -54,6 +54,12 @@ def build(
                 left_out[key] = "not modelled, so a simulator's results will differ"
         elif key not in _HARMLESS:
             left_out[key] = "unknown"
+    missing = [key.upper() for key in known.ELECTRICAL if key not in given]
+    if missing and card.type in known.MODULES.values():
+        raise card.place.error(
+            f"this card leaves {listed(missing)} to the defaults in its Verilog-A file, which gmid "
+            "does not read. Give every parameter, as gmid export --format osdi does."
+        )
     option = None if "tnom" in given else values.option("tnom")
     if option and identity.family == "report":
         given["tnom"] = _checked("tnom", option.field, values.defined(option))
@@ -66,7 +72,7 @@ def build(
             f"this TNOM is not applied to a Verilog-A card, so {name} has {tnom:g} °C. "
             "Give TNOM in the card."
         )
-    if card.type != polarity == "nmos" and model.parameters["vto"] < 0:
+    if polarity == "nmos" and not card.type.endswith("nmos") and model.parameters["vto"] < 0:
         card.place.warn(
             f"{name} is taken as an NMOS, but its VTO is negative. A PMOS needs TYPE = -1."
         )

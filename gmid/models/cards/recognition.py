@@ -8,7 +8,7 @@ from gmid.models.base import Polarity
 from gmid.models.cards.deck import Card
 from gmid.models.cards.places import clipped, listed
 from gmid.models.cards.values import Values
-from gmid.models.ekv26_parameters import Family
+from gmid.models.ekv26_parameters import MODULES, Family
 
 
 class Identity(NamedTuple):
@@ -22,7 +22,9 @@ EKV26 = "ekv26"
 LEVEL_1 = "SPICE level 1 (square law)"
 
 _POLARITIES: dict[str, Polarity] = {"nmos": "nmos", "pmos": "pmos", "n": "nmos", "p": "pmos"}
+_POLARITIES |= {module: polarity for polarity, module in MODULES.items()}
 _EKV_MODULES: dict[str, Family] = {"ekv": "report", "ekv_va": "ekv_va", "ekv26_va": "verilog-a"}
+_EKV_MODULES |= dict.fromkeys(MODULES.values(), "report")
 _MOS_TYPE = re.compile(r"mos|ekv|bsim|psp|hisim|soi")
 
 # fmt: off

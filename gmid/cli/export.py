@@ -1,0 +1,69 @@
+"""`gmid export`: write a model for a simulator."""
+
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gmid import files
+from gmid.cli import options
+from gmid.errors import InputError
+
+
+class Format(StrEnum):
+    SPICE = "spice"
+    OSDI = "osdi"
+    VERILOG_A = "verilog-a"
+
+
+_SUFFIXES = {
+    **dict.fromkeys((".va", ".vams"), Format.VERILOG_A),
+    **dict.fromkeys((".lib", ".mod", ".model", ".inc", ".sp", ".spice", ".cir"), Format.SPICE),
+}
+
+
+def export(
+    source: options.Source,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Without it, the text is printed."),
+    ] = None,
+    form: Annotated[
+        Format | None,
+        typer.Option(
+            "--format",
+            help="A card for a built-in model, a card for the Verilog-A module, or that module. "
+            "By default .va is the module, and .lib or no file is a spice card.",
+        ),
+    ] = None,
+    corner: options.Corner = None,
+    params: options.Params = None,
+) -> None:
+    """Write a model as a SPICE card or as Verilog-A."""
+    output = None if str(output) == "-" else output
+    form = form or (_SUFFIXES.get(output.suffix.lower()) if output else Format.SPICE)
+    if form is None:
+        raise InputError(
+            f"{output} does not say what to write. End it in .va or .lib, or give --format."
+        )
+    if output and _is_source(output, source):
+        raise InputError(
+            f"{output} is the source, and its other cards would be lost. Choose another file."
+        )
+    model = options.model(source, corner, params)
+    if form is Format.VERILOG_A:
+        text = model.to_verilog_a()
+    else:
+        text = model.to_card("osdi" if form is Format.OSDI else "spice")
+    if output:
+        files.write_text(output, text)
+    else:
+        print(text, end="")
+
+
+def _is_source(output: Path, source: str) -> bool:
+    paths = (output, source, source.rpartition(":")[0])
+    target, *candidates = (os.path.realpath(files.as_path(path)) for path in paths)
+    return target in candidates

@@ -1,0 +1,1 @@
+"""Write models for simulators: `cards` as `.model` statements, and `verilog_a` as modules."""
