@@ -8,8 +8,10 @@ input has `inn` only, and takes all of it there. The gain to `out` is then posit
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+import numpy as np
 
 from gmid.models.base import Polarity
 
@@ -68,3 +70,48 @@ class Circuit:
     @property
     def differential(self) -> bool:
         return PLUS in self.nodes
+
+    def mirrored(self) -> "Circuit":
+        """The complementary circuit: polarities swapped, and voltages taken from the supply."""
+
+        def node(name: str) -> str:
+            return {GROUND: SUPPLY, SUPPLY: GROUND}.get(name, name)
+
+        def element(e: Element) -> Element:
+            if e.kind == "I":
+                return Element(e.name, node(e.minus), node(e.plus), e.value)
+            return Element(
+                e.name, node(e.plus), node(e.minus), -e.value if e.kind == "V" else e.value
+            )
+
+        def transistor(t: Transistor) -> Transistor:
+            polarity: Polarity = "pmos" if t.polarity == "nmos" else "nmos"
+            return Transistor(
+                t.name, polarity, node(t.drain), node(t.gate), node(t.source), t.W, t.L, t.nf
+            )
+
+        return replace(
+            self,
+            transistors=tuple(map(transistor, self.transistors)),
+            elements=tuple(map(element, self.elements)),
+            vin=self.vdd - self.vin,
+            vout=self.vdd - self.vout,
+            nodes={node(name): self.vdd - voltage for name, voltage in self.nodes.items()},
+        )
+
+    def candidate(self, index: int) -> "Circuit":
+        """One circuit of a batch, with floats for values."""
+
+        def one(value: Value) -> float:
+            return float(value if np.ndim(value) == 0 else value[min(index, len(value) - 1)])
+
+        return replace(
+            self,
+            transistors=tuple(
+                replace(t, W=one(t.W), L=one(t.L), nf=round(one(t.nf))) for t in self.transistors
+            ),
+            elements=tuple(replace(e, value=one(e.value)) for e in self.elements),
+            vin=one(self.vin),
+            vout=one(self.vout),
+            nodes={name: one(voltage) for name, voltage in self.nodes.items()},
+        )

@@ -20,10 +20,10 @@ class Performance:
     gbw: float = _figure("gain-bandwidth", "Hz")
     """The frequency at which the gain falls through 1."""
     phase_margin: float = _figure("phase margin", "°")
-    noise: float = _figure("input noise", "V/√Hz")
+    noise: float | None = _figure("input noise", "V/√Hz", default=None)
     """At the specification's `noise_frequency`, like its two parts."""
-    thermal_noise: float = _figure("  thermal", "V/√Hz")
-    flicker_noise: float = _figure("  flicker", "V/√Hz")
+    thermal_noise: float | None = _figure("  thermal", "V/√Hz", default=None)
+    flicker_noise: float | None = _figure("  flicker", "V/√Hz", default=None)
     slew_rate: float | None = _figure("slew rate", "V/s", default=None)
     swing: float | None = _figure("output swing", "V", default=None)
     saturation_margin: float | None = _figure("least VDS − VDSAT", "V", default=None)

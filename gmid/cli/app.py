@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gmid._version import __version__
-from gmid.cli import queries, tables
+from gmid.cli import amp, export, queries, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -40,3 +40,5 @@ app.command(context_settings={"ignore_unknown_options": True})(queries.lookup)
 app.command()(tables.build)
 app.command()(tables.info)
 app.command()(tables.convert)
+app.command()(amp.amp)
+app.command()(export.export)

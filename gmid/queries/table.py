@@ -186,6 +186,11 @@ def probe(
     return table._lookups.probe(names, at, diode)
 
 
+def polarity_of(table: Table) -> str | None:
+    """None if imported data does not show it."""
+    return table._contents.header.attributes.get("polarity")
+
+
 def _names(what: Any, more: tuple[str, ...]) -> tuple[str, ...]:
     names = (*what, *more) if isinstance(what, list | tuple) else (what, *more)
     if not all(isinstance(name, str) for name in names):

@@ -1,0 +1,134 @@
+"""From a specification to a sized amplifier."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gmid import arguments, files
+from gmid.circuits import devices, infeasible, optimise, specification
+from gmid.circuits.amplifier import Amplifier, source_for
+from gmid.circuits.optimise import Goal
+from gmid.circuits.performance import formatted
+from gmid.circuits.problem import Problem
+from gmid.circuits.sketch import Topology
+from gmid.circuits.specification import RULES
+from gmid.circuits.topologies import TOPOLOGIES
+from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest
+from gmid.models.base import Model, Polarity
+from gmid.queries.open import table_from
+from gmid.queries.table import Table
+
+Number = float | str | None
+Device = Table | Model | files.PathLike | None
+
+_STARTS = 3
+_CORRECTIONS = 5
+
+
+def design(
+    topology: str | Topology,
+    *,
+    nmos: Device = None,
+    pmos: Device = None,
+    vdd: Number = None,
+    cl: Number = None,
+    gbw: Number = None,
+    gain_db: Number = None,
+    phase_margin: Number = 60.0,
+    slew_rate: Number = None,
+    noise: Number = None,
+    noise_frequency: Number = None,
+    swing: Number = None,
+    vcm: Number = None,
+    max_area: Number = None,
+    saturation_margin: Number = 0.05,
+    input: Polarity = "nmos",
+    fix: Mapping[str, Mapping[str, float | str]] | None = None,
+    temp: Number = None,
+    seed: int = 0,
+    **unknown: Any,
+) -> Amplifier:
+    """Size an amplifier for the least current that meets a specification, in SI units.
+
+    Args:
+        topology: "common_source", "ota5t", "telescopic", "folded_cascode", "miller", or a function
+            that draws on a `Sketch`.
+        nmos, pmos: Tables, or models or their names for their default tables.
+        vdd, cl, gbw, gain_db: Supply, load, least unity-gain frequency and least DC gain.
+        phase_margin, slew_rate, swing: Floors, in degrees, V/s and volts peak to peak.
+        noise: A ceiling on the input noise in V/√Hz at `noise_frequency`, by default gbw/10.
+        vcm: The input common mode. It is chosen if it is left out.
+        max_area: A ceiling on the sum of W·L.
+        saturation_margin: How far each VDS stays above its VDSAT.
+        input: The polarity of the input transistors.
+        fix: Any transistor's `gm_id` or `ic`, and `L`, as in `{"M1": {"gm_id": 20, "L": "1u"}}`.
+        temp: 27 °C by default, or the tables' only temperature.
+        seed: For the search's starting points. The same seed gives the same design.
+    """
+    given = dict(locals())
+    arguments.refuse_unknown("design", unknown, given)
+    if isinstance(topology, str):
+        if topology not in TOPOLOGIES:
+            raise UnknownNameError(
+                f"Unknown topology {topology!r}. {suggest(topology, TOPOLOGIES)}"
+            )
+        topology = TOPOLOGIES[topology]
+    if input not in ("nmos", "pmos"):
+        raise InputError(f"input = {input!r} is not a polarity. Choose 'nmos' or 'pmos'.")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"seed = {seed!r} must be a whole number from 0.")
+    specification.read({**given, "temp": 27.0})  # a mistake should not wait for a table's build
+    tables = {
+        polarity: _table(polarity, given[polarity], noise is not None)
+        for polarity in ("nmos", "pmos")
+    }
+    if temp is None:
+        temps = tables["nmos"].axes["temp"]
+        given["temp"] = temps[0] if len(temps) == 1 else 27.0
+
+    problem = Problem(topology, specification.read(given), tables, input)
+    problem.prepare({} if fix is None else fix)
+    result = optimise.solve(problem, Goal(), seed, tries=_STARTS)
+    return _confirmed(problem, result, seed)
+
+
+def _table(polarity: str, device: Device, with_noise: bool) -> Table:
+    if device is None:
+        raise KeywordError(
+            f'An amplifier needs {polarity}, as in {polarity}="generic180:{polarity}".'
+        )
+    table = table_from(device)
+    source_for(polarity, table)
+    for name in (*devices.REQUIRED, "ic", *(("sth", "sfl") if with_noise else ())):
+        if name not in table.quantities:
+            raise InputError(f"The table {table.name} has no {name}, which this design needs.")
+    return table
+
+
+def _confirmed(problem: Problem, result: optimise.Result, seed: int) -> Amplifier:
+    """Solve the sized circuit exactly, and ask the tables for more wherever it falls short."""
+    sources = {polarity: source_for(polarity, table) for polarity, table in problem.tables.items()}
+    for _ in range(_CORRECTIONS):
+        if result.shortfalls:
+            result = infeasible.explain(problem, result, seed)
+        circuit, outcome = problem.draw(result.position[None], whole_fingers=True)
+        amplifier = Amplifier(circuit.candidate(0), problem.spec, sources, outcome.slew_limits)
+        short = {}
+        for name, limit in problem.spec.limits.items():
+            rule = RULES[name]
+            slack = rule.slack(getattr(amplifier.predicted, rule.figure), limit)
+            if slack < 0.5 * rule.guard:
+                short[name] = rule.guard - slack
+        if not short:
+            break
+        for name, extra in short.items():
+            problem.tightened[name] = problem.tightened.get(name, 0.0) + extra
+        result = optimise.descend(problem, Goal(), result.position)
+    if amplifier.meets_spec:
+        _ = amplifier.devices  # so that a table's warnings come now, and not only when printed
+        return amplifier
+    name = min(amplifier.margins, key=lambda name: amplifier.margins[name])
+    reached = formatted(RULES[name].figure, getattr(amplifier.predicted, RULES[name].figure))
+    raise OutOfRangeError(
+        f"The tables promise {problem.spec.state(name)}, but the circuit reaches {reached}. "
+        "Relax that limit, or use finer tables."
+    )

@@ -1,0 +1,70 @@
+"""An amplifier as text."""
+
+from collections.abc import Mapping
+
+from gmid import quantities, text
+from gmid.circuits.circuit import Circuit
+from gmid.circuits.performance import LABELS, Performance, formatted
+from gmid.circuits.specification import RULES, Specification
+from gmid.models.point import OperatingPoint
+from gmid.units import engineering
+
+_COLUMNS = ("W", "L", "nf", "id", "gm_id", "ic", "vgs", "vds", "vdsat")
+_UNITS = {"R": "Ω", "C": "F", "I": "A", "V": "V"}
+
+
+def conditions(circuit: Circuit) -> str:
+    return (
+        f"{text.printable(circuit.topology)} at {engineering(circuit.vdd, 'V')} and "
+        f"{engineering(circuit.temp, '°C')}, into {engineering(circuit.load, 'F')}, "
+        f"with its input at {engineering(circuit.vin, 'V')}"
+    )
+
+
+def devices(circuit: Circuit, points: Mapping[str, OperatingPoint]) -> str:
+    shown = [quantities.find(name) for name in _COLUMNS]
+    rows = [["", "", *(quantity.label for quantity in shown), "drain gate source"]]
+    for t in circuit.transistors:
+        values = (quantity.format(points[t.name][quantity.name], 3) for quantity in shown)
+        rows.append([t.name, t.polarity, *values, f"{t.drain} {t.gate} {t.source}"])
+    parts = [
+        [e.name, engineering(e.value, _UNITS[e.kind], 3), f"from {e.plus} to {e.minus}"]
+        for e in circuit.elements
+    ]
+    return f"{text.columns(rows, '  ')}\n{text.columns(parts, '  ')}"
+
+
+def performance(spec: Specification, predicted: Performance, simulated: Performance | None) -> str:
+    limits = {RULES[name].figure: name for name in spec.limits}
+    measured = {} if simulated is None else simulated.to_dict()
+    rows = [["", "predicted", *["simulated"] * bool(measured), "limit", "margin"]]
+    for figure, value in predicted.to_dict().items():
+        label = LABELS[figure]
+        label += f" at {engineering(spec.noise_frequency, 'Hz')}" * (figure == "noise")
+        beside = [formatted(figure, measured[figure]) if figure in measured else ""] * bool(
+            measured
+        )
+        verdict = ["", ""]
+        if name := limits.get(figure):
+            sign, limit = RULES[name].sign, spec.limits[name]
+            margin = min(sign * (found - limit) for found in (value, measured.get(figure, value)))
+            verdict = [
+                f"{'≥' if sign > 0 else '≤'} {formatted(figure, limit)}",
+                formatted(figure, float(f"{margin:.2g}")) + "  MISSED" * (margin < 0),
+            ]
+        rows.append([label, formatted(figure, value), *beside, *verdict])
+    return text.columns(rows, "  ")
+
+
+def corners(spec: Specification, checks: Mapping[str, Performance]) -> str:
+    rows = [["", *map(text.printable, checks)]]
+    for name, limit in spec.limits.items():
+        rule, cells = RULES[name], []
+        for check in checks.values():
+            value = getattr(check, rule.figure)
+            missed = value is not None and rule.sign * (value - limit) < 0
+            cells.append(
+                "" if value is None else formatted(rule.figure, value) + " MISSED" * missed
+            )
+        rows.append([spec.state(name), *cells])
+    return text.columns(rows, "  ")

@@ -1,0 +1,102 @@
+"""Size one transistor of a batch of candidate circuits from its table.
+
+A candidate may ask for a bias or a width that the table does not have. It then gets the nearest,
+and the shortfall is returned as a constraint, so that the optimiser is led back inside. No
+design is accepted while any such constraint is violated.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmid import quantities
+from gmid.circuits import devices
+from gmid.circuits.circuit import Value
+from gmid.circuits.devices import State
+from gmid.queries.table import Table, probe
+
+_ROUNDS = 4
+_LEAST_VDS = 0.01
+
+
+class Terminals(NamedTuple):
+    """Voltages from the bulk. At most one of gate and source is unknown, and is then None."""
+
+    gate: Value | None
+    source: Value | None
+    drain: Value | None
+    vds: Value | None
+    """In place of `drain`. With neither, the drain is tied to the gate."""
+
+
+class Sized(NamedTuple):
+    W: Value
+    nf: Value
+    state: State
+    gate: Value
+    source: Value
+    drain: Value
+    inside: dict[str, Value]
+    """How far within the table's limits. Negative outside them."""
+
+
+def _limits(table: Table, axis: str) -> tuple[float, float]:
+    nodes = table.axes[axis]
+    if axis == "W" and len(nodes) == 1:
+        return 2 * table.axes["L"][0], np.inf  # it scales linearly, down to about the least size
+    return nodes[0], nodes[-1]
+
+
+def _bias(table: Table, vsb: Value, vds: Value | None) -> dict[str, Value]:
+    low, high = _limits(table, "vds")
+    drain = {"diode": True} if vds is None else {"vds": np.clip(vds, max(low, _LEAST_VDS), high)}
+    return {"vsb": np.clip(vsb, *_limits(table, "vsb")), **drain}
+
+
+def read_state(table: Table, at: dict[str, Value]) -> State:
+    """The state of a transistor of known size, at the nearest bias in the table."""
+    narrowest = _limits(table, "W")[0] * at["nf"]
+    within = at | _bias(table, at["vsb"], at["vds"]) | {"W": np.maximum(at["W"], narrowest)}
+    state = probe(table, devices.wanted_from(table), diode=False, **within)
+    state |= devices.leakage(table.model, within | {"vgs": at["vgs"] + 0 * state["id"]})
+    scale = at["W"] / within["W"]
+    scaled = (n for n in state if n.startswith("leak") or quantities.find(n).width_power)
+    return state | {name: state[name] * scale for name in scaled}
+
+
+def size(
+    table: Table,
+    terminals: Terminals,
+    current: Value,
+    at: dict[str, Value],
+    *,
+    whole_fingers: bool,
+) -> Sized:
+    """`at` holds `L`, `temp`, and what sets the inversion: `gm_id`, `ic` or `vgs`."""
+    narrowest, widest = _limits(table, "W")
+    width = np.full(np.shape(current), np.clip(10e-6, narrowest, widest))
+    nf, source = 1.0, 0.2 if terminals.source is None else terminals.source
+    for _ in range(_ROUNDS):
+        vds = terminals.vds if terminals.drain is None else terminals.drain - source
+        finger = np.clip(width / nf, narrowest, widest)
+        bias = _bias(table, source, vds)
+        found = probe(table, ("vgs", "id_w", "gmb_gm"), W=finger, **at, **bias)
+        width, vgs = current / found["id_w"], found["vgs"]
+        # While the optimiser runs, a fraction of a finger keeps the circuit smooth in its values.
+        nf = np.maximum(np.ceil(width / widest) if whole_fingers else width / widest, 1.0)
+        if terminals.source is None:
+            # Newton's step: at a given inversion, VGS rises with VSB as gmb/gm.
+            source = bias["vsb"] + (terminals.gate - bias["vsb"] - vgs) / (1 + found["gmb_gm"])
+            vgs = terminals.gate - source
+
+    vds = vgs if vds is None else vds if terminals.drain is None else terminals.drain - source
+    held = found["vgs"] + found["gmb_gm"] * (_bias(table, source, vds)["vsb"] - bias["vsb"])
+    point = {"L": at["L"], "temp": at["temp"], "W": width, "nf": nf, "vsb": source, "vds": vds}
+    inside = {
+        "the narrowest width": np.log(width / narrowest) - 1e-3,
+        "the largest VDS": _limits(table, "vds")[1] - vds - 0.01,
+    }
+    if np.ndim(source):
+        inside["the largest VSB"] = _limits(table, "vsb")[1] - source - 0.01
+    state = read_state(table, point | {"vgs": held})
+    return Sized(width, nf, state, source + vgs, source, source + vds, inside)

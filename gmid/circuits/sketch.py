@@ -1,0 +1,233 @@
+"""The sheet on which a topology is drawn and sized, one transistor at a time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from gmid.circuits import sizing
+from gmid.circuits.choices import Choices, Variable
+from gmid.circuits.circuit import (
+    GROUND,
+    MINUS,
+    OUTPUT,
+    PLUS,
+    SUPPLY,
+    Circuit,
+    Element,
+    Transistor,
+    Value,
+)
+from gmid.circuits.devices import State, biases
+from gmid.circuits.figures import SlewLimit
+from gmid.circuits.specification import Specification
+from gmid.errors import InputError
+from gmid.models.base import Polarity
+from gmid.queries.table import Table
+
+Kind = Literal["n", "p"]
+Topology = Callable[["Sketch"], None]
+
+_INVERSION = Variable(0.02, 100.0, (0.3, 10.0))
+
+
+@dataclass
+class Outcome:
+    """What drawing a topology yields besides the circuit."""
+
+    states: dict[str, State] = field(default_factory=dict)
+    leaders: dict[str, str] = field(default_factory=dict)
+    """The transistor whose size each one copies, or itself."""
+    references: set[str] = field(default_factory=set)
+    biased: set[str] = field(default_factory=set)
+    """The gates of current sources, which carry no signal."""
+    slew_limits: list[SlewLimit] = field(default_factory=list)
+    inside: dict[str, Value] = field(default_factory=dict)
+    """Constraints that keep it within its tables, each named by the fault that it prevents."""
+    asked: dict[str, tuple[Table, dict[str, Value]]] = field(default_factory=dict)
+    current: Value = 0.0
+    """Through all branches but the mirrors' references."""
+
+
+class Sketch:
+    """What a topology draws on. Draw the version with an NMOS input; gmid mirrors it for a PMOS.
+
+    Nodes are named by text. `0`, `vdd`, `out`, and the inputs `inp` and `inn` are the bench's.
+    `v` holds the node voltages known so far, and each transistor fills in those of its terminals
+    that are still unknown. Values are arrays, with one element for each candidate design.
+    """
+
+    def __init__(
+        self,
+        spec: Specification,
+        tables: Mapping[str, Table],
+        polarity: Polarity,
+        choices: Choices,
+        *,
+        whole_fingers: bool = False,
+    ) -> None:
+        self.vdd = spec.vdd
+        self.load = spec.cl
+        self.v: dict[str, Value] = {GROUND: 0.0, SUPPLY: spec.vdd}
+        self._spec, self._tables, self._choices = spec, tables, choices
+        self._mirrored, self._whole_fingers = polarity == "pmos", whole_fingers
+        self._transistors: dict[str, Transistor] = {}
+        self._elements: list[Element] = []
+        self._outcome = Outcome()
+
+    def choose(self, name: str, low: float, high: float, usual: tuple[float, float]) -> Value:
+        """A positive value for the optimiser to choose. It starts looking within `usual`."""
+        return self._choices.free(name, Variable(low, high, usual))
+
+    def current(self, name: str) -> Value:
+        """A branch current for the optimiser to choose."""
+        limits = self._spec.limits
+        scale = self.load * max(2 * np.pi * limits["gbw"] / 15, limits.get("slew_rate", 0.0))
+        return self.choose(name, scale / 50, max(1000 * scale, 1e-4), (scale, 10 * scale))
+
+    def drop(self, name: str) -> Value:
+        """The VDS of a transistor under a cascode, for the optimiser to choose."""
+        return self.choose(name, 0.05, 0.6 * self.vdd, (0.18, 0.35))
+
+    def differential_input(self) -> None:
+        """Put `inp` and `inn` at the common mode, which is free unless it is specified."""
+        vcm, vdd = self._spec.vcm, self.vdd
+        if vcm is None:
+            self.v[PLUS] = self.choose("vcm", 0.1 * vdd, vdd, (0.35 * vdd, 0.6 * vdd))
+        else:
+            self.v[PLUS] = np.array([vdd - vcm if self._mirrored else vcm])
+        self.v[MINUS] = self.v[PLUS]
+
+    def is_fixed(self, name: str) -> bool:
+        """Whether the designer has fixed anything about this transistor."""
+        return name in self._choices.fixed
+
+    def transistor(
+        self,
+        name: str,
+        kind: Kind,
+        terminals: str,
+        *,
+        id: Value,
+        vds: Value | None = None,
+        like: str = "",
+    ) -> State:
+        """Size a transistor on the nodes `"drain gate source"`, and return its small-signal values.
+
+        Its inversion is free unless its gate and its source are both known. An unknown drain
+        needs `vds`, or the same node as the gate. It takes the length of the transistor `like`.
+        """
+        drain, gate, source = terminals.split()
+        table, fixed = self._tables[self._polarity(kind)], self._choices.fixed.get(name, {})
+        lengths = table.axes["L"]
+        usual = (min(1.5 * lengths[0], lengths[-1]), min(20 * lengths[0], lengths[-1]))
+        at: dict[str, Value] = {"temp": self._spec.temp}
+        at["L"] = self._transistors[like].L if like else fixed.get("L")
+        if at["L"] is None:
+            at["L"] = self.choose(f"{name}.L", lengths[0], lengths[-1], usual)
+
+        def from_bulk(voltage: Value) -> Value:
+            return voltage if voltage is None or kind == "n" else self.vdd - voltage
+
+        vd, vg, vs = (from_bulk(self.v.get(node)) for node in (drain, gate, source))
+        if (vg is None and vs is None) or (vd is None and vds is None and drain != gate):
+            raise InputError(f"{name} has too few known voltages. Size its neighbours first.")
+        if vg is not None and vs is not None:
+            at["vgs"] = vg - vs
+        elif "gm_id" in fixed:
+            at["gm_id"] = fixed["gm_id"]
+        else:
+            at["ic"] = fixed.get("ic") or self._choices.free(f"{name}.ic", _INVERSION)
+        known = sizing.Terminals(vg, vs, vd, vds)
+        sized = sizing.size(table, known, id, at, whole_fingers=self._whole_fingers)
+        for node, voltage in ((gate, sized.gate), (source, sized.source), (drain, sized.drain)):
+            self.v.setdefault(node, from_bulk(voltage))
+
+        polarity: Polarity = "nmos" if kind == "n" else "pmos"
+        self._add(
+            Transistor(name, polarity, drain, gate, source, sized.W, at["L"], sized.nf),
+            name,
+            sized.state,
+        )
+        self._outcome.inside |= {
+            f"{name} passes {k} of its table": v for k, v in sized.inside.items()
+        }
+        self._outcome.asked[name] = table, at
+        return sized.state
+
+    def twin(self, name: str, of: str, terminals: str) -> State:
+        """Add a copy of the transistor `of`. Its unknown nodes take that one's voltages."""
+        original = self._transistors[of]
+        nodes: dict[str, Any] = dict(
+            zip(("drain", "gate", "source"), terminals.split(), strict=True)
+        )
+        for terminal, node in nodes.items():
+            self.v.setdefault(node, self.v[getattr(original, terminal)])
+        twin, state = replace(original, name=name, **nodes), self._outcome.states[of]
+        if any(self.v[node] is not self.v[getattr(original, key)] for key, node in nodes.items()):
+            at = {"L": twin.L, "W": twin.W, "nf": twin.nf, "temp": self._spec.temp}
+            table = self._tables[self._polarity("n" if twin.polarity == "nmos" else "p")]
+            state = sizing.read_state(table, at | biases(twin, self.v))
+        self._add(twin, of, state)
+        return state
+
+    def reference(self, name: str, of: str) -> None:
+        """Bias the current source `of` by a diode-connected copy and an ideal current."""
+        source = self._transistors[of]
+        current = self.twin(name, of, f"{source.gate} {source.gate} {source.source}")["id"]
+        ends = (SUPPLY, source.gate) if source.polarity == "nmos" else (source.gate, GROUND)
+        self._elements.append(Element(f"I{source.gate}", *ends, current))
+        self._outcome.references.add(name)
+        self._outcome.biased.add(source.gate)
+
+    def level(self, gate: str, beside: str) -> None:
+        """Hold a cascode's gate by an ideal voltage from the node `beside`, which it tracks."""
+        self._elements.append(Element(f"V{gate}", gate, beside, self.v[gate] - self.v[beside]))
+
+    def resistor(self, name: str, nodes: str, ohms: Value) -> None:
+        """A resistor that carries no DC. Its second node may be new."""
+        known, other = nodes.split()
+        self.v.setdefault(other, self.v[known])
+        self._elements.append(Element(f"R{name.removeprefix('R')}", known, other, ohms))
+
+    def capacitor(self, name: str, nodes: str, farads: Value) -> None:
+        one, other = nodes.split()
+        self._elements.append(Element(f"C{name.removeprefix('C')}", one, other, farads))
+
+    def slews(self, transistor: str, *, into: str | None = None) -> None:
+        """The slew rate is at most this current over a capacitor, by default the output's load.
+
+        The first one named counts as the tail.
+        """
+        self._outcome.slew_limits.append(SlewLimit(transistor, into))
+
+    def _polarity(self, kind: Kind) -> Polarity:
+        return "nmos" if (kind == "n") != self._mirrored else "pmos"
+
+    def _add(self, transistor: Transistor, leader: str, state: State) -> None:
+        self._transistors[transistor.name] = transistor
+        self._outcome.states[transistor.name] = state
+        self._outcome.leaders[transistor.name] = leader
+
+
+def draw(sketch: Sketch, topology: Topology) -> tuple[Circuit, Outcome]:
+    """Run a topology on a fresh sketch."""
+    topology(sketch)
+    spec, outcome, v = sketch._spec, sketch._outcome, sketch.v
+    if not {OUTPUT, MINUS} <= v.keys() or not outcome.slew_limits:
+        raise InputError("A topology needs the nodes out and inn, and a call to slews.")
+    if spec.vcm is not None and PLUS not in v:
+        raise InputError(
+            "This amplifier has one input, whose level follows from it. Leave vcm out."
+        )
+    ordered = sorted(sketch._transistors.values(), key=lambda t: (len(t.name), t.name))
+    name = getattr(topology, "__name__", "amplifier")
+    bench = (spec.vdd, spec.cl, spec.temp, v[MINUS], v[OUTPUT])
+    circuit = Circuit(name, tuple(ordered), tuple(sketch._elements), *bench, v)
+    outcome.current = sum(
+        outcome.states[t.name]["id"]
+        for t in ordered
+        if t.source == GROUND and t.name not in outcome.references
+    )
+    return circuit.mirrored() if sketch._mirrored else circuit, outcome

@@ -1,0 +1,133 @@
+"""`gmid amp`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gmid.cli import options, output
+from gmid.cli.options import Text, value
+from gmid.errors import InputError, KeywordError
+from gmid.text import printable
+
+if TYPE_CHECKING:
+    from gmid.circuits import Amplifier
+
+
+class Polarity(StrEnum):
+    NMOS = "nmos"
+    PMOS = "pmos"
+
+
+def _fixed(items: list[str] | None) -> dict[str, dict[str, str]]:
+    fixed: dict[str, dict[str, str]] = {}
+    for key, text in options.assignments(items, "--fix").items():
+        transistor, dot, quantity = key.partition(".")
+        if not dot:
+            raise InputError(f"--fix {key} needs a transistor and a quantity, as in M1.gm_id=20.")
+        fixed.setdefault(transistor, {})[quantity] = text
+    return fixed
+
+
+def amp(
+    topology: Annotated[
+        str,
+        typer.Argument(
+            metavar="TOPOLOGY", help="common_source, ota5t, telescopic, folded_cascode or miller."
+        ),
+    ],
+    technology: Annotated[
+        Text, typer.Option("--tech", metavar="NAME", help="A technology or card, for both devices.")
+    ] = None,
+    nmos: Annotated[Text, typer.Option(metavar="TABLE", help="The NMOS table or model.")] = None,
+    pmos: Annotated[Text, typer.Option(metavar="TABLE", help="The PMOS table or model.")] = None,
+    vdd: Annotated[Text, value("--vdd", "Supply voltage.")] = None,
+    cl: Annotated[Text, value("--cl", "Load capacitance.")] = None,
+    gbw: Annotated[Text, value("--gbw", "Least unity-gain frequency.")] = None,
+    gain_db: Annotated[Text, value("--gain-db", "Least DC gain.")] = None,
+    phase_margin: Annotated[Text, value("--phase-margin", "In degrees. Default: 60.")] = None,
+    slew_rate: Annotated[Text, value("--slew-rate", "In V/s.")] = None,
+    noise: Annotated[Text, value("--noise", "Most input noise, in V/√Hz.")] = None,
+    noise_frequency: Annotated[Text, value("--noise-frequency", "Default: gbw/10.")] = None,
+    swing: Annotated[Text, value("--swing", "Output swing, peak to peak.")] = None,
+    vcm: Annotated[Text, value("--vcm", "Input common mode. Default: chosen.")] = None,
+    max_area: Annotated[
+        Text, value("--max-area", "Most gate area, in m²: 100p is 100 µm².")
+    ] = None,
+    saturation_margin: Annotated[Text, value("--saturation-margin", "Default: 50m.")] = None,
+    polarity: Annotated[
+        Polarity, typer.Option("--input", help="The input's type.")
+    ] = Polarity.NMOS,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="M1.gm_id=20", help="Fix a gm_id, ic or L.")
+    ] = None,
+    temp: options.Temp = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="For the search's starts.")] = 0,
+    check_temp: Annotated[
+        Text, value("--check-temp", "Also evaluate at these, as in -40,125.")
+    ] = None,
+    check_corner: Annotated[
+        Text, value("--check-corner", "And at these corners, as in ss,ff.")
+    ] = None,
+    verify: Annotated[bool, typer.Option("--verify", help="Simulate it in VACASK.")] = False,
+    netlist: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Write ngspice and VACASK netlists.")
+    ] = None,
+    corner: options.Corner = None,
+    param: options.Params = None,
+    as_json: options.Json = False,
+) -> None:
+    """Size an amplifier for the least current.
+
+    It needs --tech (or --nmos and --pmos), --vdd, --cl, --gbw and --gain-db.
+    """
+    from gmid.circuits import design, specification
+
+    limits = {"vdd": vdd, "cl": cl, "gbw": gbw, "gain_db": gain_db, "phase_margin": phase_margin}
+    limits |= {"slew_rate": slew_rate, "noise": noise, "noise_frequency": noise_frequency}
+    limits |= {"swing": swing, "vcm": vcm, "max_area": max_area, "temp": temp}
+    limits |= {"saturation_margin": saturation_margin}
+    if missing := [name for name in ("vdd", "cl", "gbw", "gain_db") if limits[name] is None]:
+        raise KeywordError(f"gmid amp needs --{' and --'.join(missing).replace('_', '-')}.")
+    if not technology and not (nmos and pmos):
+        raise KeywordError("gmid amp needs --tech, as in --tech generic180, or --nmos and --pmos.")
+    specification.read({**limits, "temp": temp or 27.0})
+    sources = {"nmos": nmos or f"{technology}:nmos", "pmos": pmos or f"{technology}:pmos"}
+    given: dict[str, Any] = {name: text for name, text in limits.items() if text is not None}
+    given |= {name: options.table(source, corner, param) for name, source in sources.items()}
+    amplifier = design(topology, input=polarity.value, fix=_fixed(fix), seed=seed, **given)
+
+    checks = _checks(amplifier, sources, check_temp, check_corner, param)
+    written = (
+        [amplifier.write_netlist(netlist, s) for s in ("ngspice", "vacask")] if netlist else []
+    )
+    simulated = amplifier.simulate() if verify else None
+    if as_json:
+        extra: dict[str, Any] = {"simulated": simulated.to_dict()} if simulated else {}
+        if checks:
+            extra["checks"] = {name: check.to_dict() for name, check in checks.items()}
+        output.print_json(amplifier.to_dict() | extra)
+        return
+    print(amplifier.report(simulated, checks))
+    for path in written:
+        print(printable(f"Wrote {path}"))
+
+
+def _checks(
+    amplifier: "Amplifier", sources: dict[str, str], temps: Text, corners: Text, params: Any
+) -> dict[str, "Amplifier"]:
+    """The design at every combination of the temperatures and corners, by a label for each."""
+    from gmid.tables.grid import sweep
+
+    checks = {}
+    for corner in corners.split(",") if corners else [""]:
+        models: dict[str, Any] = {
+            name: options.model(source, corner, params)
+            for name, source in sources.items()
+            if corner
+        }
+        for temp in sweep(temps, "temp").tolist() if temps else [None]:
+            if label := " ".join(filter(None, (corner, "" if temp is None else f"{temp:g} °C"))):
+                checks[label] = amplifier.check(temp=temp, **models)
+    return checks
