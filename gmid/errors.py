@@ -42,6 +42,10 @@ class MissingFileError(FileError, FileNotFoundError):
     """A file that does not exist."""
 
 
+class MissingExtraError(GmidError, ImportError):
+    """An optional dependency that is not installed."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_lower = {candidate.lower(): candidate for candidate in known}

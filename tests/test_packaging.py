@@ -19,9 +19,11 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, nmos):
     packages = {path.name for path in site.iterdir() if path.suffix != ".dist-info"}
     assert packages == {"gmid", "gmid_kernels"}
 
+    installed = sorted(site.rglob("*"))
+
     def python(*arguments):
         environment = {**os.environ, "PYTHONPATH": str(site), "GMID_CACHE_DIR": str(tmp_path)}
-        command = [sys.executable, *arguments]
+        command = [sys.executable, "-B", *arguments]
         return subprocess.run(
             command, cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
         )
@@ -35,6 +37,7 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, nmos):
     answer = json.loads(sized.stdout)
     point = nmos.evaluate(**{name: answer[name] for name in ("L", "W", "vgs", "vds")})
     assert (point.gm, point.gm_id) == pytest.approx((1e-3, 15), rel=1e-3, abs=0)
+    assert sorted(site.rglob("*")) == installed  # so a read-only install works too
 
 
 def test_help_loads_no_heavy_library():

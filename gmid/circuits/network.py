@@ -86,7 +86,7 @@ class Network:
     def damping(self, up_to: Value) -> Value:
         """The least damping ratio of the open loop's poles. Those above `up_to` Hz count ever less.
 
-        A cascoded mirror is a loop of its own, and can ring in a band too narrow for a sweep to see.
+        A cascoded mirror is a loop of its own, and can ring in a band that a sweep steps over.
         """
         g, c = self.conductance, self._capacitance
         sound = np.isfinite(g + c).all(axis=(-2, -1))[..., None, None]

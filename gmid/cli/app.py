@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gmid._version import __version__
-from gmid.cli import amp, export, queries, tables
+from gmid.cli import amp, bench, export, queries, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -42,3 +42,4 @@ app.command()(tables.info)
 app.command()(tables.convert)
 app.command()(amp.amp)
 app.command()(export.export)
+app.command()(bench.bench)

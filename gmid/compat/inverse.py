@@ -1,6 +1,5 @@
 """Solve for VGS. The table does it wherever it can; a slower search serves the other points."""
 
-
 import numpy as np
 
 from gmid import quantities

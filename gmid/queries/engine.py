@@ -1,6 +1,7 @@
 """Prepare a table and a question for the compiled interpolator, and run it."""
 
 import functools
+import itertools
 import math
 import threading
 from collections.abc import Iterable, Sequence
@@ -17,14 +18,15 @@ from gmid.quantities import AXES
 from gmid.queries.formulas import compile_quantity
 from gmid.tables.contents import Contents
 from gmid_kernels.tables import kernels, records
-from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, LENGTH, TEMP, WIDTH
+from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, LENGTH, TEMP, VGS, WIDTH
 from gmid_kernels.tables.stencil import coordinate
 
 COARSE = 0.01
 """An estimated interpolation error above this draws a warning."""
 
 _CHUNK = 2048
-_RESIDENT_BYTES = 600e6
+_SPREAD_BYTES = 300e6
+_NEIGHBOURHOOD = 2**14  # values: about what the system maps at a time
 _per_thread = threading.local()
 
 
@@ -126,12 +128,29 @@ class Engine:
             contents.fetch(plan.columns, self._box(inputs))
         if count == 1:
             errors = [self._run_part(plan, inputs, out, 0, 1)]
+        elif contents.large and len(plan.columns) * contents.header.column_bytes > _SPREAD_BYTES:
+            errors = self._run_in_file_order(plan, inputs, out)
         else:
             part = functools.partial(self._run_part, plan, inputs, out)
             errors = runtime.spread(part, count, _CHUNK)
-        if errors[0] is not None or len(errors) > 1:
+        if len(errors) != 1 or errors[0] is not None:
             _warn_of_coarse_axes([error for error in errors if error is not None])
         return out
+
+    def _run_in_file_order(self, plan: Plan, inputs: Floats, out: Floats) -> list[Floats | None]:
+        """Take the points a neighbourhood at a time, so that few pages are mapped at once."""
+        with np.errstate(all="ignore"):
+            places = [*inputs[:VGS]]
+            places[WIDTH] = inputs[WIDTH] / inputs[FINGERS]
+        cells = [np.searchsorted(self.axes[n], v) for n, v in zip(AXES, places, strict=False)]
+        shape = self.contents.header.shape
+        keys = np.ravel_multi_index(cells, shape[:-1], mode="clip") * shape[-1] // _NEIGHBOURHOOD
+        order = np.argsort(keys, kind="stable")
+        ordered, found = np.ascontiguousarray(inputs[:, order]), np.empty_like(out)
+        edges = np.flatnonzero(np.diff(keys[order], prepend=-1, append=-1)).tolist()
+        errors = [self._run_part(plan, ordered, found, *ends) for ends in itertools.pairwise(edges)]
+        out[:, order] = found
+        return errors
 
     def _run_part(
         self, plan: Plan, inputs: Floats, out: Floats, start: int, stop: int
@@ -144,6 +163,8 @@ class Engine:
             work["tags"] = -1
         values = self.contents.values
         worst = self._kernel(plan.record, work, self._nodes, values, inputs, start, stop, out)
+        if self.contents.large:
+            self.contents.trim()
         return work["error"][0].copy() if worst > COARSE else None
 
     def _box(self, inputs: Floats) -> list[range]:

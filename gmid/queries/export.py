@@ -29,9 +29,6 @@ class _Selection(Contents):
         super().__init__(engine.contents.path, header, np.empty(0), {})
         self._engine = engine
 
-    def release(self) -> None:
-        self._engine.contents.release()
-
     def read(self, name: str, rows: range) -> NDArray[Any]:
         shape = self.header.shape
         size = int(np.prod(shape[2:5]))

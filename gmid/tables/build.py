@@ -2,6 +2,8 @@
 
 import functools
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from gmid import files, quantities
-from gmid.errors import GmidError, InputError
+from gmid.errors import GmidError, InputError, KeywordError
 from gmid.models.base import Model
 from gmid.quantities import AXES
 from gmid.tables import grid, write
@@ -56,6 +58,33 @@ def _fill(model: Model, header: Header, rows: range, out: NDArray[Any]) -> None:
     model.fill(axes, rows, header.names, out)
 
 
+def compute_only(model: Model, header: Header, threads: int) -> None:
+    """Compute a table's slabs as a build does, and write nothing. This times the kernel."""
+    slabs = iter(list(header.slabs()))
+
+    def work(_: int) -> None:
+        out = np.empty((len(header.names), header.slab_rows * header.sweep), header.dtype)
+        for rows in slabs:
+            _fill(model, header, rows, out)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(work, range(threads)))
+
+
+def _runner(
+    model: Model, header: Header, threads: int | None, scheduler: Any
+) -> AbstractContextManager[write.Runner]:
+    if scheduler is None:
+        runner = write.on_threads(threads)
+        model.prepare(header.dtype)
+        return nullcontext(runner)
+    if threads is not None:
+        raise KeywordError("threads does not go with a scheduler: its workers set their own.")
+    from gmid.tables.cluster import on_cluster
+
+    return on_cluster(scheduler)
+
+
 def build_table(
     model: Model,
     path: Path,
@@ -75,15 +104,9 @@ def build_table(
             return False  # another process built it while this one waited
         if not path.with_name(path.name + write.SUFFIX).exists():
             write.check_room(path, header, header.bytes)
-        if scheduler is None:
-            runner = write.on_threads(threads)
-            model.prepare(header.dtype)
-        else:
-            from gmid.tables.cluster import on_cluster
-
-            runner = on_cluster(scheduler)
         fill = functools.partial(_fill, model, header)
-        write.write_table(path, header, fill, runner, compress=compress, shown=progress)
+        with _runner(model, header, threads, scheduler) as runner:
+            write.write_table(path, header, fill, runner, compress=compress, shown=progress)
     return True
 
 

@@ -26,6 +26,8 @@ class Contents:
 
     packed = False
     """Whether `values` is valid only where `fetch` has been asked for it."""
+    large = False
+    """Whether readers must call `trim` often, to keep the process's memory bounded."""
 
     def __init__(
         self, path: Path, header: Header, values: NDArray[Any], offsets: Mapping[str, int]
@@ -74,8 +76,8 @@ class Contents:
     def fetch(self, names: Iterable[str], box: Sequence[range]) -> None:
         """If `packed`, make `values` valid for these quantities at these nodes of temp, W, L."""
 
-    def release(self) -> None:
-        """Give back the memory that reading has taken, where there is a file to read again."""
+    def trim(self) -> None:
+        """If `large`, give back the pages that reading has mapped, once they are many."""
 
     def read(self, name: str, rows: range) -> NDArray[Any]:
         """These sweeps of VGS, as a flat array."""

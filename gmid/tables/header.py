@@ -44,7 +44,11 @@ class Header:
 
     @property
     def bytes(self) -> int:
-        return self.points * len(self.names) * np.dtype(self.dtype).itemsize
+        return len(self.names) * self.column_bytes
+
+    @property
+    def column_bytes(self) -> int:
+        return self.points * np.dtype(self.dtype).itemsize
 
     @property
     def sweep(self) -> int:

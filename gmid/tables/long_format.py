@@ -87,4 +87,3 @@ def write_csv(contents: Contents, path: Path) -> None:
             block += [np.full(len(flat), value) for value in extra.values()]
             block += [contents.read(name, rows) for name in header.names]
             file.writelines(row % tuple(values) for values in np.transpose(block).tolist())
-            contents.release()

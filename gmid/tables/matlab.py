@@ -176,7 +176,6 @@ def write_mat(contents: Contents, path: Path) -> None:
         values = np.empty(header.points)
         for rows in header.slabs():
             values[rows.start * header.sweep : rows.stop * header.sweep] = contents.read(name, rows)
-            contents.release()
         return values.reshape(header.shape[2:]).transpose(0, 3, 2, 1)
 
     axes = header.axes

@@ -28,6 +28,8 @@ from gmid_kernels.tables.records import MOST_COLUMNS
 if TYPE_CHECKING:
     import xarray
 
+_LARGE = 500e6
+_MOST_MAPPED = 400e6
 _ABOUT_THE_FILE = ("gmid_format_version", "gmid_version", "gmid_fingerprint", "conventions")
 
 
@@ -78,6 +80,7 @@ class Stored(Contents):
         if max(offsets.values()) + header.points > values.size:
             raise BadTableError(f"{path} is truncated. Copy it again, or rebuild it.")
         super().__init__(path.absolute(), header, values, offsets)
+        self.large = header.bytes > _LARGE and hasattr(mmap, "MADV_DONTNEED")
 
     @contextmanager
     def _file(self) -> Iterator[h5py.File]:
@@ -110,6 +113,7 @@ class Stored(Contents):
 
     def read(self, name: str, rows: range) -> NDArray[Any]:
         if not self.packed:
+            self.trim()
             return super().read(name, rows)
         with self._file() as file:
             return self._decoded(file, name, rows)
@@ -133,8 +137,8 @@ class Stored(Contents):
                 self._backing.flush()
                 self._unpacked.add((name, index))
 
-    def release(self) -> None:
-        if hasattr(mmap, "MADV_DONTNEED"):
+    def trim(self) -> None:
+        if self.large and _mapped_bytes() > _MOST_MAPPED:
             self._map.madvise(mmap.MADV_DONTNEED)
 
     def damage(self) -> list[str]:
@@ -159,14 +163,21 @@ class Stored(Contents):
             return layout.checksum(self.read(name, rows).data) == digest
         except BadTableError:
             return False
-        finally:
-            self.release()
 
     def dataset(self) -> "xarray.Dataset":
         import xarray
 
         self._check_unchanged()
         return xarray.open_dataset(self.path, engine="h5netcdf", cache=False)
+
+
+def _mapped_bytes() -> float:
+    """How much of this process's memory is pages of files. Infinite where that is unknown."""
+    try:
+        with open("/proc/self/statm", "rb", buffering=0) as statm:  # noqa: PTH123
+            return int(statm.read().split()[2]) * mmap.PAGESIZE
+    except OSError:
+        return math.inf
 
 
 def _scratch_file(size: int) -> BinaryIO:

@@ -138,7 +138,6 @@ def copy_table(contents: Contents, path: Path, *, compress: bool, shown: bool) -
     def fill(rows: range, out: NDArray[Any]) -> None:
         for name, line in zip(header.names, out, strict=True):
             line[: len(rows) * header.sweep] = contents.read(name, rows)
-            contents.release()
 
     partial = path.with_name(path.name + SUFFIX)
     with locked(path), files.explained("write", path):

@@ -1,0 +1,145 @@
+"""gmid beside VerilogAE, VACASK and NumPy, on the same model, points and 16 quantities.
+
+Run `python benchmarks/peers.py [FIGURE]`. It needs the `sim` extra and `pip install verilogae`.
+The peers run gmid's exported Verilog-A. VerilogAE cannot solve series resistance, so RSH is 0.
+Compilation is not timed for anyone, and neither is VACASK's start-up.
+"""
+
+import functools
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import verilogae
+
+import gmid
+import numpy_ekv26
+import timing
+from gmid.circuits import simulator
+from gmid.tables import build
+
+MODEL: Any = gmid.load_model("generic180", "nmos").replace(rsh=0)
+STORED = MODEL.stored
+LENGTH, WIDTH = 0.5e-6, 10e-6
+SIDE = 100
+VGS = VDS = np.linspace(0.018, 1.8, SIDE)
+SIZES = [10**power for power in range(4, 10)]
+PEERS_UP_TO = 10**6
+
+
+def body_biases(points: int) -> Any:
+    """A grid of so many points is 100 VGS by 100 VDS by these."""
+    return np.linspace(0, 1, points // SIDE**2)
+
+
+def with_gmid(points: int, threads: int) -> Callable[[], None]:
+    axes = {"L": LENGTH, "W": WIDTH, "temp": 27, "vgs": VGS, "vds": VDS}
+    header = build.plan(MODEL, axes | {"vsb": body_biases(points)})
+    return functools.partial(build.compute_only, MODEL, header, threads)
+
+
+def with_numpy(points: int) -> list[dict[str, Any]]:
+    at = {"L": LENGTH, "W": WIDTH, "temp": 27.0, "vgs": VGS, "vds": VDS[:, None]}
+    return [
+        numpy_ekv26.evaluate(MODEL.parameters, "nmos", vsb=v, **at) for v in body_biases(points)
+    ]
+
+
+@functools.cache
+def verilogae_module() -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "m.va").write_text(MODEL.to_verilog_a())
+        return verilogae.load(str(Path(folder, "m.va")))
+
+
+def with_verilogae(points: int) -> dict[str, Any]:
+    module = verilogae_module()
+    vsb, vds, vgs = map(np.ravel, np.meshgrid(body_biases(points), VDS, VGS, indexing="ij"))
+    given = {name: p.default for name, p in module.modelcard.items()} | {"L": LENGTH, "W": WIDTH}
+    given["voltages"] = {"br_gb": vgs + vsb, "br_dib": vds + vsb, "br_sib": vsb}
+    return {name: module.functions[name].eval(temperature=300.15, **given) for name in STORED}
+
+
+def with_vacask(points: int, side: int = SIDE) -> dict[str, Any]:
+    biases = body_biases(points)
+    sweep = f'parameter="dc" from={VGS[0]} to={VGS[-1]} mode="lin" points={side - 1}'
+    netlist = f"""A DC sweep
+load "m.va"
+model nch gmid_ekv26_nmos
+model vsource vsource
+m1 (d g 0 b) nch w={WIDTH} l={LENGTH}
+vg (g 0) vsource dc=0
+vd (d 0) vsource dc=0
+vb (b 0) vsource dc=0
+control
+  options temp=27 gmin=0
+  save {" ".join(f"p(m1,{name})" for name in STORED)}
+  sweep vbs instance="vb" parameter="dc" values=[{", ".join(map(str, -biases))}]
+  sweep vds instance="vd" {sweep}
+  sweep vgs instance="vg" {sweep}
+  analysis grid op
+endc
+"""
+    vectors = simulator.run(netlist, {"m.va": MODEL.to_verilog_a()})["grid"]
+    return {name: vectors[f"m1.{name}"] for name in STORED}
+
+
+def check_agreement() -> None:
+    exact = MODEL.evaluate(L=LENGTH, W=WIDTH, vgs=VGS, vds=VDS[:, None])
+    found = (with_numpy(SIDE**2)[0], with_verilogae(SIDE**2), with_vacask(SIDE**2))
+    for results in found:
+        for name in STORED:
+            np.testing.assert_allclose(np.ravel(results[name]), exact[name].ravel(), rtol=1e-5)
+
+
+def measure(points: int) -> dict[str, float]:
+    contestants: dict[str, Any] = {
+        "gmid, two threads": with_gmid(points, 2),
+        "gmid, one thread": with_gmid(points, 1),
+    }
+    if points <= PEERS_UP_TO:
+        peers = {"NumPy": with_numpy, "VerilogAE": with_verilogae, "VACASK": with_vacask}
+        contestants |= {name: functools.partial(peer, points) for name, peer in peers.items()}
+        contestants["start-up"] = functools.partial(with_vacask, SIDE**2, side=2)
+    seconds = timing.best_times(contestants, 3 if points < 10**8 else 1)
+    if "start-up" in seconds:
+        seconds["VACASK"] -= seconds.pop("start-up")
+    return seconds
+
+
+def draw(times: dict[int, dict[str, float]], path: str) -> None:
+    from matplotlib.figure import Figure
+
+    axes = Figure(figsize=(6.4, 4.0), layout="constrained").subplots()
+    for name in reversed(times[SIZES[0]]):
+        sizes = [size for size in SIZES if name in times[size]]
+        style = "o-" if name.startswith("gmid") else "s--"
+        axes.loglog(sizes, [times[size][name] for size in sizes], style, label=name, markersize=4)
+    axes.set(xlabel="Bias points, 16 quantities each", ylabel="Time (s)")
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False, loc="lower right")
+    axes.figure.savefig(path, dpi=130)
+
+
+def main() -> None:
+    print(timing.hardware())
+    check_agreement()
+    times = {size: measure(size) for size in SIZES}
+    names = list(times[SIZES[0]])
+    rows = [
+        [f"{size:.0e}", *(f"{size / t[name] / 1e6:.3g}" if name in t else "" for name in names)]
+        for size, t in times.items()
+    ]
+    timing.print_table("Million points/s", ["points", *names], rows)
+    at = times[PEERS_UP_TO]
+    rows = [[peer, *(f"{at[peer] / at[own]:.0f}×" for own in names[:2])] for peer in names[2:]]
+    timing.print_table(f"Ratios at {PEERS_UP_TO:,} points", ["against", *names[:2]], rows)
+    if len(sys.argv) > 1:
+        draw(times, sys.argv[1])
+
+
+if __name__ == "__main__":
+    main()
