@@ -90,6 +90,12 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def sync(path: Path) -> None:
+    """Wait until a file's contents are on the disk."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path to write. It takes the place of `path` only once it is complete."""
@@ -98,8 +104,7 @@ def replacing(path: Path) -> Iterator[Path]:
         try:
             temporary.touch()
             yield temporary
-            with temporary.open("r+b") as file:
-                os.fsync(file.fileno())
+            sync(temporary)
             temporary.replace(path)
         finally:
             temporary.unlink(missing_ok=True)

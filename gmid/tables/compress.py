@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gmid import progress, runtime
+from gmid import files, progress, runtime
 from gmid.tables import layout
 from gmid.tables.partial import SUFFIX, Partial
 
@@ -31,11 +31,9 @@ def write_compressed(table: Partial, path: Path, *, shown: bool) -> None:
             table.path.open("rb") as source,
             ThreadPoolExecutor(runtime.thread_count()) as pool,
         ):
+            file[layout.CHECKSUMS][...] = table.checksums()
             for name in header.names:
-                source.seek(table.offsets[name][1])
-                sums = np.frombuffer(source.read(8 * header.slab_count), "<u8")
-                file[layout.CHECKSUMS][name][:] = sums
-                source.seek(table.offsets[name][0])
+                source.seek(table.offsets[name])
                 variable = file[name].id
                 corners = itertools.product(*map(range, [0] * 6, header.shape, chunk))
                 while batch := list(itertools.islice(corners, _CHUNKS_AT_ONCE)):
@@ -44,7 +42,7 @@ def write_compressed(table: Partial, path: Path, *, shown: bool) -> None:
                     for corner, packed in zip(batch, pool.map(pack, blocks), strict=True):
                         variable.write_direct_chunk(corner, packed)
                 advance(1)
-        Partial(temporary, header, 0, {}).sync()
+        files.sync(temporary)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)

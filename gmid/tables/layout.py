@@ -15,7 +15,7 @@ from gmid.tables.header import Header
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 UNFINISHED = b"gmidpart"
 """Stands in for the signature until a table is whole, so that no HDF5 reader opens it."""
-CHECKSUMS = "checksums"
+CHECKSUMS = "checksums/xxh3"
 
 
 def checksum(block: Any) -> int:
@@ -45,14 +45,14 @@ def skeleton(path: Path, header: Header, *, compressed: bool = False) -> Iterato
         for name in AXES:
             axis = file.create_variable(name, (name,), np.float64, data=header.axes[name])
             axis.attrs.update(find(name).attributes)
-        sums = file.create_group(CHECKSUMS)
-        sums.attrs["rows_per_slab"] = header.slab_rows
-        sums.dimensions = {"slab": header.slab_count}
+        group = file.create_group(CHECKSUMS.partition("/")[0])
+        group.dimensions = {"slab": header.slab_count, "quantity": len(header.names)}
+        sums = file.create_variable("/" + CHECKSUMS, ("slab", "quantity"), "<u8", **_allocated())
+        sums.attrs.update(rows_per_slab=header.slab_rows, quantities=" ".join(header.names))
         for name in header.names:
             storage = packed if compressed else _allocated()
             file.create_variable(name, AXES, header.dtype, **storage).attrs.update(
                 find(name).attributes
             )
-            sums.create_variable(name, ("slab",), "<u8", **_allocated())
     with h5py.File(path, "r+") as file:
         yield file

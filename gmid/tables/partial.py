@@ -9,12 +9,14 @@ import json
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gmid import files
 from gmid._version import __version__
 from gmid.errors import FileError
 from gmid.tables import layout
@@ -32,17 +34,14 @@ class Partial:
     path: Path
     header: Header
     end: int
-    offsets: dict[str, tuple[int, int]]
-    """For each quantity, the byte at which its values start, and its checksums."""
+    offsets: dict[str, int]
+    """The byte at which each quantity's values start, and the checksums."""
 
     @classmethod
     def create(cls, path: Path, header: Header) -> "Partial":
         path.unlink(missing_ok=True)
         with layout.skeleton(path, header) as file:
-            offsets = {
-                name: (file[name].id.get_offset(), file[layout.CHECKSUMS][name].id.get_offset())
-                for name in header.names
-            }
+            offsets = {n: file[n].id.get_offset() for n in (*header.names, layout.CHECKSUMS)}
         with path.open("r+b") as raw:
             raw.write(layout.UNFINISHED)
             end = raw.seek(0, os.SEEK_END)
@@ -68,22 +67,28 @@ class Partial:
 
     def _place(self, name: str, rows: range) -> tuple[int, int]:
         row_bytes = self.header.sweep * np.dtype(self.header.dtype).itemsize
-        return self.offsets[name][0] + rows.start * row_bytes, len(rows) * row_bytes
+        return self.offsets[name] + rows.start * row_bytes, len(rows) * row_bytes
+
+    def checksums(self) -> NDArray[np.uint64]:
+        """A row for each slab, which is zero until that slab has been written."""
+        shape = self.header.slab_count, len(self.header.names)
+        offset = self.offsets[layout.CHECKSUMS]
+        return np.fromfile(self.path, "<u8", shape[0] * shape[1], offset=offset).reshape(shape)
 
     def missing(self) -> list[int]:
         """The slabs still to write. One counts as done only if its bytes match its checksums."""
-        count = self.header.slab_count
-        done = np.ones(count, bool)
+
+        def intact(name: str, slab: int, digest: int) -> bool:
+            start, size = self._place(name, self._rows(slab))
+            raw.seek(start)
+            return digest != 0 and layout.checksum(raw.read(size)) == digest
+
         with self.path.open("rb") as raw:
-            for name in self.header.names:
-                raw.seek(self.offsets[name][1])
-                sums = np.frombuffer(raw.read(8 * count), "<u8")
-                done &= sums != 0
-                for slab in np.flatnonzero(done).tolist():
-                    start, size = self._place(name, self._rows(slab))
-                    raw.seek(start)
-                    done[slab] = layout.checksum(raw.read(size)) == int(sums[slab])
-        return np.flatnonzero(~done).tolist()
+            return [
+                slab
+                for slab, digests in enumerate(self.checksums())
+                if not all(map(intact, self.header.names, repeat(slab), digests.tolist()))
+            ]
 
     def write(self, fill: Fill, slabs: Iterable[int], *, durable: bool = False) -> None:
         header = self.header
@@ -95,20 +100,19 @@ class Partial:
             for slab in slabs:
                 rows = self._rows(slab)
                 fill(rows, out)
-                for name, line in zip(header.names, out, strict=True):
-                    block = line[: len(rows) * header.sweep].data
-                    digest = layout.checksum(block)
+                blocks = [line[: len(rows) * header.sweep].data for line in out]
+                digests = np.array([layout.checksum(block) for block in blocks], "<u8")
+                for name, block in zip(header.names, blocks, strict=True):
                     raw.seek(self._place(name, rows)[0])
                     raw.write(block)
-                    raw.seek(self.offsets[name][1] + 8 * slab)
-                    raw.write(digest.to_bytes(8, "little"))
+                raw.seek(self.offsets[layout.CHECKSUMS] + slab * digests.nbytes)
+                raw.write(digests.data)
             if durable:
                 raw.flush()
                 os.fsync(raw.fileno())
 
     def sync(self) -> None:
-        with self.path.open("r+b") as raw:
-            os.fsync(raw.fileno())
+        files.sync(self.path)
 
     def seal(self) -> None:
         """Turn it into a valid table, once every slab is on the disk."""
@@ -120,7 +124,7 @@ class Partial:
 
 
 def _identity(header: Header) -> list[Any]:
-    return [header.fingerprint, __version__, header.slab_rows]
+    return [header.fingerprint, list(header.names), __version__, header.slab_rows]
 
 
 def _read_trailer(raw: BinaryIO, header: Header) -> dict[str, Any] | None:

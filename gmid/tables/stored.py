@@ -62,7 +62,7 @@ class Stored(Contents):
         with _decoding(path), h5py.File(raw, "r") as file:
             header = _read_header(path, file)
             self._fingerprint = file.attrs.get("gmid_fingerprint")
-            self._orders = {name: _order(file, name) for name in header.names}
+            self._orders = _orders(file, header.names)
             starts = {name: _mappable_offset(file[name], header) for name in header.names}
             in_order = all(order == AXES for order in self._orders.values())
         self.packed = not in_order or None in starts.values()
@@ -146,9 +146,10 @@ class Stored(Contents):
             if layout.CHECKSUMS not in file:
                 warn(f"{self.path} has no checksums, since another program saved it.")
                 return []
-            group = file[layout.CHECKSUMS]
-            rows = int(_plain(group.attrs["rows_per_slab"]))
-            sums = {name: group[name][:].tolist() for name in self.header.names if name in group}
+            variable = file[layout.CHECKSUMS]
+            rows = int(_plain(variable.attrs["rows_per_slab"]))
+            listed = zip(_plain(variable.attrs["quantities"]).split(), variable[...].T, strict=True)
+            sums = {name: digests.tolist() for name, digests in listed if name in self.header.names}
         faults = []
         if self._fingerprint != self.header.fingerprint:
             faults.append("its axes, quantities or attributes are not those that were written")
@@ -222,8 +223,7 @@ def _read_header(path: Path, file: h5py.File) -> Header:
     names = tuple(name for name in storable if name in file)
     if not 0 < len(names) <= MOST_COLUMNS:
         raise BadTableError(f"{path} must hold 1 to {MOST_COLUMNS} quantities that gmid knows.")
-    for name in names:
-        order = _order(file, name)
+    for name, order in _orders(file, names).items():
         expected = tuple(len(axes.get(axis, ())) for axis in order)
         plain = file[name].dtype.kind == "f" and "scale_factor" not in file[name].attrs
         if sorted(order) != sorted(AXES) or file[name].shape != expected or not plain:
@@ -233,13 +233,17 @@ def _read_header(path: Path, file: h5py.File) -> Header:
     return Header(axes, names, dtype, described)
 
 
-def _order(file: h5py.File, name: str) -> tuple[str, ...]:
-    """A variable's dimensions, from netCDF's numbering where it has one, which is quicker."""
-    variable = file[name]
-    if "_Netcdf4Coordinates" in variable.attrs:
-        numbered = {_plain(file[axis].attrs["_Netcdf4Dimid"]): axis for axis in AXES}
-        return tuple(numbered.get(int(n), "") for n in variable.attrs["_Netcdf4Coordinates"])
-    return tuple(dimension[0].name.lstrip("/") for dimension in variable.dims)
+def _orders(file: h5py.File, names: Iterable[str]) -> dict[str, tuple[str, ...]]:
+    """Each variable's dimensions, from netCDF's numbering where it has one, which is quicker."""
+    numbered = {_plain(file[axis].attrs.get("_Netcdf4Dimid")): axis for axis in AXES}
+    orders = {}
+    for name in names:
+        numbers = file[name].attrs.get("_Netcdf4Coordinates")
+        if numbers is None:
+            orders[name] = tuple(dimension[0].name.lstrip("/") for dimension in file[name].dims)
+        else:
+            orders[name] = tuple(numbered.get(number, "") for number in numbers.tolist())
+    return orders
 
 
 def _mappable_offset(variable: h5py.Dataset, header: Header) -> int | None:
