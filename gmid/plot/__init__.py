@@ -1,0 +1,1 @@
+"""Design charts. Importing this package does not load matplotlib."""

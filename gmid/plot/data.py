@@ -1,0 +1,239 @@
+"""The numbers behind a chart, and the words on its axes. Nothing here draws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gmid import arguments, files, quantities
+from gmid.arguments import Floats
+from gmid.errors import InputError, KeywordError, OutOfRangeError
+from gmid.models.base import Model
+from gmid.quantities import AXES, Quantity
+from gmid.queries.lookup import canonical_keywords
+from gmid.queries.open import table_from
+from gmid.queries.table import Table
+from gmid.tables.grid import sweep
+
+Source = Table | Model | files.PathLike
+At = dict[str, Any]
+"""Floats or arrays, by the names of their quantities."""
+
+SETTINGS = ("L", "W", "nf", "vds", "vdb", "vsb", "vgb", "temp")
+"""What may be fixed without setting the level of inversion."""
+
+_POINTS = 361
+_MOST_CURVES = 40
+_VANISHED = 1e-45  # the interpolator's stand-in for the zero at VDS = 0
+_CUSTOMARY = {"L": ("µm", 1e6), "W": ("µm", 1e6), "id_w": ("µA/µm", 1.0), "gm_w": ("µS/µm", 1.0)}
+
+
+class Swept(NamedTuple):
+    name: str
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """`y` against `x` in SI units. Both are NaN where a point is out of reach."""
+
+    x: Floats
+    y: Floats
+    label: str
+    """What sets it apart from the others of its chart, as in `L = 500 nm`."""
+    x_quantity: Quantity
+    y_quantity: Quantity
+    swept: Swept
+    """The table's axis that runs along the curve, and its value at each point."""
+    conditions: str = ""
+    """What it shares with the others, defaults included."""
+
+
+def display_unit(quantity: Quantity) -> tuple[str, float]:
+    """The unit that designers read it in, and the factor that takes SI values there."""
+    return _CUSTOMARY.get(quantity.name, (quantity.unit, 1.0))
+
+
+def axis_label(quantity: Quantity) -> str:
+    """As in `L (µm)`, for values that are scaled as `display_unit` says."""
+    unit, _ = display_unit(quantity)
+    return f"{quantity.label} ({unit})" if unit else quantity.label
+
+
+def is_logarithmic(quantity: Quantity, against: Quantity) -> bool:
+    """As the quantity list has it, except that a log scale cannot show the zero at VDS = 0."""
+    return quantity.logarithmic and not (against.name == "vds" and quantity.vds_power)
+
+
+def curves(source: Source, y: str, x: str, *, diode: bool = False, **at: Any) -> list[Curve]:
+    """`y` against `x`, with one curve for each value of the one list that `at` may hold.
+
+    An axis of the table is swept itself, and any other `x` through VGS, on the designer's branch.
+    An axis other than VGS needs `vgs` or a target such as `gm_id` in `at`. Where VGS is set, `id`
+    or `gm` sets the width. `L` defaults to a few lengths, or beside another list to the shortest.
+    """
+    table = table_from(source)
+    y_quantity, x_quantity = require(table, y), require(table, x)
+    given, family = read(table, at, vary_length=x_quantity.name != "L")
+    follows_vgs = x_quantity.name in ("vds" * bool(diode), "vsb" * ("vgb" in given))
+    along = x_quantity.name if x_quantity.name in AXES and not follows_vgs else "vgs"
+    _check_targets(given, x_quantity, along)
+    swept = Swept(along, _dense(table, along))
+    if along == "W":
+        swept = Swept(along, swept.values * given.get("nf", 1.0))
+
+    grid = {**given, along: swept.values[None, :]}
+    if family:
+        grid[family] = given[family][:, None]
+    # The branch is found from gm/ID, where the table has it.
+    guide = ["gm_id"] * (x_quantity.name != along and has(table, "gm_id"))
+    found = evaluate(table, [y_quantity.name, x_quantity.name, *guide], grid, diode=diode)
+    shared = conditions(found, given, hidden=(family, along, y_quantity.name), diode=diode)
+    result = []
+    for row, (xs, ys) in enumerate(
+        zip(found[x_quantity.name], found[y_quantity.name], strict=True)
+    ):
+        kept = slice(None)
+        if x_quantity.name != along:
+            kept = _branch(xs, x_quantity, found["gm_id"][row] if guide else None)
+        gap = ~(np.isfinite(xs) & np.isfinite(ys))
+        label = quantities.find(family).state(given[family][row]) if family else table.name
+        xs, ys = (np.where(gap, np.nan, values)[kept] for values in (xs, ys))
+        part = Swept(along, swept.values[kept])
+        result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared))
+    if not any(np.isfinite(curve.x).sum() > 1 for curve in result):
+        raise empty(table, grid, diode=diode)
+    return result
+
+
+def require(table: Table, name: str) -> Quantity:
+    return quantities.require(name, table.quantities, f"The table {table.name}")
+
+
+def has(table: Table, name: str) -> bool:
+    return quantities.find(name).name in quantities.available(table.quantities)
+
+
+def read(table: Table, at: Mapping[str, Any], *, vary_length: bool) -> tuple[At, str]:
+    """The checked values of `at`, and the name of the one that is a list, if any is."""
+    at = {name: value for name, value in at.items() if value is not None}
+    given: At = {}
+    for name, value in zip(
+        canonical_keywords("A chart", tuple(at), quantities.NAMES), at.values(), strict=True
+    ):
+        values = arguments.checked(name, sweep(value, name) if isinstance(value, str) else value)
+        if values.ndim > 1 or not 0 < values.size <= _MOST_CURVES:
+            raise InputError(f"{name} must be a number, or a flat list of 1 to {_MOST_CURVES}.")
+        given[name] = values.item() if values.size == 1 else values
+    lists = [name for name, value in given.items() if np.ndim(value)]
+    if len(lists) > 1:
+        raise KeywordError(f"{' and '.join(lists)} are each a list. A chart can vary only one.")
+    if vary_length and "L" not in given:
+        lengths = usual_lengths(table)
+        if lists or len(lengths) == 1:
+            given["L"] = float(lengths[0])
+        else:
+            given["L"], lists = lengths, ["L"]
+    _check_inside(table, given)
+    return given, "".join(lists)
+
+
+def usual_lengths(table: Table) -> Floats:
+    """The shortest length, and up to three round ones above it."""
+    shortest, longest = table.axes["L"][[0, -1]]
+    round_ones = np.array([float(f"{m}e{e}") for e in range(-9, -2) for m in (1, 2, 5)])
+    above = round_ones[(round_ones > 1.5 * shortest) & (round_ones <= longest * (1 + 1e-9))]
+    picked = above[[0, 1, 3]] if len(above) > 3 else above
+    return np.array([shortest, *picked])
+
+
+def _check_inside(table: Table, given: At) -> None:
+    """A fixed bias outside the table is a mistake, not a gap. Let a lookup say which it is."""
+    inside = {name: float(nodes[0]) for name, nodes in table.axes.items() if name != "W"}
+    fixed = {name: value for name, value in given.items() if name in (*AXES, "nf")}
+    for values in np.broadcast(*fixed.values(), 0):
+        point: At = inside | dict(zip(fixed, values, strict=False))
+        table.lookup("vgs", **point)
+
+
+def _check_targets(given: At, x: Quantity, along: str) -> None:
+    if clash := given.keys() & {x.name, along}:
+        raise KeywordError(f"{clash.pop()} is swept along {x.label}, so it takes no fixed value.")
+    targets = [name for name in given if name not in SETTINGS]
+    if along != "vgs" and not targets:
+        raise KeywordError(f"A chart against {x.label} needs vgs, or a target such as gm_id or ic.")
+    if along == "vgs" and (extra := [name for name in targets if name not in ("id", "gm")]):
+        raise KeywordError(
+            f"A chart against {x.label} sweeps VGS, so {extra[0]} cannot be fixed. "
+            "Leave it out, or plot against an axis such as L."
+        )
+
+
+def _dense(table: Table, name: str) -> Floats:
+    quantity, nodes = quantities.find(name), table.axes[name]
+    if len(nodes) == 1:
+        raise InputError(
+            f"The table {table.name} has only {quantity.state(nodes[0])}, so there is no "
+            f"{name} to sweep. Build a table with more."
+        )
+    return (np.geomspace if quantity.logarithmic else np.linspace)(nodes[0], nodes[-1], _POINTS)
+
+
+def _ask(table: Table, names: list[str], at: At, **options: Any) -> Any:
+    if sum(name not in SETTINGS for name in at) > 1:
+        return table.size(refine=False, **at, **options)
+    return table.lookup(names, **at, **options)
+
+
+def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> dict[str, Floats]:
+    """These quantities and the axes over a grid, with NaN wherever the source has no answer."""
+    knee = []
+    if table.model is not None and table.model.saturation_only:
+        knee = ["vdsat" if has(table, "vdsat") else "vstar"]
+    names = list(dict.fromkeys([*names, *AXES, *knee]))
+    answer = _ask(table, names, at, diode=diode, errors="nan")
+    found = {name: np.where(np.abs(answer[name]) < _VANISHED, 0.0, answer[name]) for name in names}
+    valid = found["vds"] >= found[knee[0]] if knee else True
+    return {name: np.where(valid, values, np.nan) for name, values in found.items()}
+
+
+def empty(table: Table, at: At, *, diode: bool = False) -> OutOfRangeError:
+    """The error for a chart without a point, with the reason for one in its middle."""
+    reason = "The model holds only in saturation. Raise vds."
+    middle = {name: float(np.ravel(v)[np.size(v) // 2]) for name, v in at.items()}
+    try:
+        _ask(table, ["vgs"], middle, diode=diode)
+        if table.model is None or not table.model.saturation_only:
+            reason = "These quantities give no curve at this bias. Choose others, or change it."
+    except OutOfRangeError as error:
+        reason = str(error)
+    return OutOfRangeError(f"The chart of {table.name} would be empty. {reason}")
+
+
+def conditions(
+    found: Mapping[str, Floats], given: At, *, hidden: tuple[str, ...], diode: bool = False
+) -> str:
+    """The targets, size and bias that are the same at every point."""
+    fixed = {name: value for name, value in given.items() if name not in AXES}
+    for name in ("L", "W", "vgs", "vds", "vsb", "temp"):
+        values = found[name][np.isfinite(found[name])]
+        if values.size and np.ptp(values) <= 1e-9 * abs(values[0]):
+            fixed[name] = values[0]
+    stated = [quantities.find(n).state(value) for n, value in fixed.items() if n not in hidden]
+    return ", ".join(["VDS = VGS"] * bool(diode) + stated)
+
+
+def _branch(x: Floats, quantity: Quantity, gm_id: Floats | None) -> slice:
+    """The VGS above the peak of gm/ID in which `x` moves as its trend says, as lookups take it."""
+    if not np.isfinite(x).any():
+        return slice(None)
+    start, stop = 0, len(x)
+    if gm_id is not None and np.isfinite(gm_id).any():
+        start = int(np.nanargmax(np.where(np.isfinite(gm_id), gm_id, np.nan)))
+    rising = np.where(np.isfinite(x), x, np.nan) * quantity.trend
+    if quantity.trend and np.isfinite(rising[start:]).any():
+        if quantity.from_top:
+            start += int(np.nanargmin(rising[start:]))
+        stop = start + int(np.nanargmax(rising[start:])) + 1
+    return slice(start, stop)
