@@ -12,7 +12,7 @@ from gmid.errors import InputError, KeywordError
 from gmid.text import printable
 
 if TYPE_CHECKING:
-    from gmid.circuits import Amplifier
+    from gmid.circuits import Amplifier, Performance
 
 
 class Polarity(StrEnum):
@@ -74,6 +74,9 @@ def amp(
     netlist: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Write ngspice and VACASK netlists.")
     ] = None,
+    bode: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw its Bode plot: .png, .svg or .pdf.")
+    ] = None,
     corner: options.Corner = None,
     param: options.Params = None,
     as_json: options.Json = False,
@@ -93,6 +96,10 @@ def amp(
     if not technology and not (nmos and pmos):
         raise KeywordError("gmid amp needs --tech, as in --tech generic180, or --nmos and --pmos.")
     specification.read({**limits, "temp": temp or 27.0})
+    if bode:
+        from gmid.plot.output import format_of
+
+        format_of(bode)  # before the search, which takes seconds
     sources = {"nmos": nmos or f"{technology}:nmos", "pmos": pmos or f"{technology}:pmos"}
     given: dict[str, Any] = {name: text for name, text in limits.items() if text is not None}
     given |= {name: options.table(source, corner, param) for name, source in sources.items()}
@@ -103,6 +110,8 @@ def amp(
         [amplifier.write_netlist(netlist, s) for s in ("ngspice", "vacask")] if netlist else []
     )
     simulated = amplifier.simulate() if verify else None
+    if bode:
+        written.append(_draw_bode(amplifier, simulated, bode))
     if as_json:
         extra: dict[str, Any] = {"simulated": simulated.to_dict()} if simulated else {}
         if checks:
@@ -112,6 +121,15 @@ def amp(
     print(amplifier.report(simulated, checks))
     for path in written:
         print(printable(f"Wrote {path}"))
+
+
+def _draw_bode(amplifier: "Amplifier", simulated: "Performance | None", path: Path) -> Path:
+    from gmid import plot
+    from gmid.plot.output import BODE, new_figure
+
+    axes = new_figure(BODE, shown=False).subplots(2, sharex=True)
+    plot.save(plot.bode(amplifier, simulated, axes=axes), path)
+    return path
 
 
 def _checks(

@@ -1,1 +1,30 @@
-"""Design charts. Importing this package does not load matplotlib."""
+"""Design charts. Each takes a table, a model or its name, and draws with matplotlib."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gmid.plot.contours import plane
+    from gmid.plot.data import Curve, curves
+    from gmid.plot.lines import chart, diode, width
+    from gmid.plot.output import save
+    from gmid.plot.response import bode
+    from gmid.plot.technology import sheet
+
+__all__ = ["Curve", "bode", "chart", "curves", "diode", "plane", "save", "sheet", "width"]
+
+# Imported on first use, so that `curves` does not wait for matplotlib.
+_HOMES = {
+    **{"Curve": "data", "curves": "data", "chart": "lines", "diode": "lines", "width": "lines"},
+    **{"bode": "response", "plane": "contours", "save": "output", "sheet": "technology"},
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gmid.plot' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"gmid.plot.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

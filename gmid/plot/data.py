@@ -48,6 +48,8 @@ class Curve:
     """The table's axis that runs along the curve, and its value at each point."""
     conditions: str = ""
     """What it shares with the others, defaults included."""
+    ic: Floats | None = None
+    """The inversion coefficient at each point, where the table has it."""
 
 
 def display_unit(quantity: Quantity) -> tuple[str, float]:
@@ -79,29 +81,27 @@ def curves(source: Source, y: str, x: str, *, diode: bool = False, **at: Any) ->
     follows_vgs = x_quantity.name in ("vds" * bool(diode), "vsb" * ("vgb" in given))
     along = x_quantity.name if x_quantity.name in AXES and not follows_vgs else "vgs"
     _check_targets(given, x_quantity, along)
-    swept = Swept(along, _dense(table, along))
+    swept = Swept(along, dense(table, along))
     if along == "W":
         swept = Swept(along, swept.values * given.get("nf", 1.0))
 
     grid = {**given, along: swept.values[None, :]}
     if family:
         grid[family] = given[family][:, None]
-    # The branch is found from gm/ID, where the table has it.
-    guide = ["gm_id"] * (x_quantity.name != along and has(table, "gm_id"))
-    found = evaluate(table, [y_quantity.name, x_quantity.name, *guide], grid, diode=diode)
+    guides = [name for name in ("gm_id", "ic") if has(table, name)]
+    found = evaluate(table, [y_quantity.name, x_quantity.name, *guides], grid, diode=diode)
     shared = conditions(found, given, hidden=(family, along, y_quantity.name), diode=diode)
     result = []
-    for row, (xs, ys) in enumerate(
-        zip(found[x_quantity.name], found[y_quantity.name], strict=True)
-    ):
-        kept = slice(None)
+    for row in range(len(found["vgs"])):
+        points = {name: values[row] for name, values in found.items()}
+        xs, ys, kept = points[x_quantity.name], points[y_quantity.name], slice(None)
         if x_quantity.name != along:
-            kept = _branch(xs, x_quantity, found["gm_id"][row] if guide else None)
+            kept = _branch(xs, x_quantity, points.get("gm_id"))
         gap = ~(np.isfinite(xs) & np.isfinite(ys))
-        label = quantities.find(family).state(given[family][row]) if family else table.name
         xs, ys = (np.where(gap, np.nan, values)[kept] for values in (xs, ys))
-        part = Swept(along, swept.values[kept])
-        result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared))
+        label = quantities.find(family).state(given[family][row]) if family else table.name
+        part, ic = Swept(along, swept.values[kept]), points["ic"][kept] if "ic" in points else None
+        result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared, ic))
     if not any(np.isfinite(curve.x).sum() > 1 for curve in result):
         raise empty(table, grid, diode=diode)
     return result
@@ -170,7 +170,7 @@ def _check_targets(given: At, x: Quantity, along: str) -> None:
         )
 
 
-def _dense(table: Table, name: str) -> Floats:
+def dense(table: Table, name: str) -> Floats:
     quantity, nodes = quantities.find(name), table.axes[name]
     if len(nodes) == 1:
         raise InputError(

@@ -1,0 +1,170 @@
+"""The operating plane: gain, speed and width over gm/ID and L."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from gmid import arguments, quantities
+from gmid.arguments import Floats
+from gmid.errors import InputError, KeywordError
+from gmid.plot import data, output, sources, style
+from gmid.plot.sources import Sources
+from gmid.quantities import Quantity
+from gmid.queries.table import Table
+
+Limits = Mapping[str, float | str]
+
+_KEYWORDS = ("gm", "id", "nf", "vds", "vsb", "temp", "vgb", "vdb")
+_CONTOURS = ("gm_gds", "ft", "W")
+_GM_ID, _L = quantities.find("gm_id"), quantities.find("L")
+_USUAL_GM = 1e-3
+_LEAST_GM_ID = 3.0  # lower, hardly any device is still saturated
+_MEETS = {"facecolor": "#F0E44280", "edgecolor": "#6b6400", "linewidth": 1.0}
+_UNREACHED = "#e4e4e4"
+
+
+class _Target(NamedTuple):
+    quantity: Quantity
+    sign: int
+    limit: float
+
+    def margin(self, found: Mapping[str, Floats]) -> Floats:
+        return self.sign * (found[self.quantity.name] - self.limit) / (abs(self.limit) or 1.0)
+
+    def __str__(self) -> str:
+        return self.quantity.state(self.limit).replace("=", "≥" if self.sign > 0 else "≤")
+
+
+def plane(
+    source: Sources,
+    *,
+    minimum: Limits | None = None,
+    maximum: Limits | None = None,
+    ax: Axes | None = None,
+    diode: bool = False,
+    **at: Any,
+) -> Axes:
+    """Contours of gain, fT and width over gm/ID and L. It returns the axes.
+
+    Each point is a transistor sized for `gm` or `id`, by default gm = 1 mS, at the bias in `at`.
+    The region within all limits is shaded: `minimum={"ft": "1G"}, maximum={"W": "50u"}`.
+    """
+    arguments.refuse_unknown("plane", at, _KEYWORDS)
+    (title, table), *others = sources.tables(source).items()
+    if others:
+        raise InputError("A plane shows one source. Draw each on axes of its own.")
+    given, varied = data.read(table, at, vary_length=False)
+    if varied:
+        raise InputError(f"The plane takes one value of {varied}, not a list.")
+    if {"gm", "id"} <= given.keys():
+        raise KeywordError("gm and id together fix gm/ID, which the plane sweeps. Give one.")
+    if "id" not in given:
+        given.setdefault("gm", _USUAL_GM)
+    targets = [
+        _Target(data.require(table, name), sign, arguments.number(name, arguments.checked(name, v)))
+        for sign, limits in ((1, minimum), (-1, maximum))
+        for name, v in (limits or {}).items()
+    ]
+    shown = [name for name in _CONTOURS if data.has(table, name)]
+    gm_id, lengths = _grid(table, given, diode)
+    grid = {**given, "gm_id": gm_id, "L": lengths[:, None]}
+    found = data.evaluate(table, [*shown, *(t.quantity.name for t in targets)], grid, diode=diode)
+    reached = np.isfinite(found["W"])
+    if not reached.any():
+        raise data.empty(table, grid, diode=diode)
+
+    ax = ax or output.new_figure(output.PLANE).add_subplot()
+    ax.set(yscale="log", xlim=gm_id[[0, -1]], ylim=lengths[[0, -1]], facecolor=_UNREACHED)
+    ax.contourf(gm_id, lengths, np.where(reached, 0, np.nan), [-1, 1], colors="white", zorder=0)
+    style.frame(ax)
+    style.label_axis(ax.xaxis, _GM_ID)
+    style.label_axis(ax.yaxis, _L)
+    keys: list[Any] = [_contours(ax, gm_id, lengths, found, name) for name in _CONTOURS]
+    if not reached.all():
+        keys.append(Patch(facecolor=_UNREACHED, label="out of reach"))
+    beneath = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.1), "columnspacing": 1.4}
+    ax.add_artist(style.legend(ax, handles=keys, ncols=len(keys), **beneath)).set_clip_on(False)
+    if targets:
+        key = _shade(ax, gm_id, lengths, found, targets)
+        style.legend(ax, handles=[key], **beneath | {"bbox_to_anchor": (0.5, -0.155)})
+    style.title(ax, title, data.conditions(found, given, hidden=(), diode=diode))
+    return ax
+
+
+def _grid(table: Table, given: data.At, diode: bool) -> tuple[Floats, Floats]:
+    lengths = data.dense(table, "L")[::3]
+    bias = {name: value for name, value in given.items() if name in data.SETTINGS}
+    curves = data.curves(table, "vgs", "gm_id", diode=diode, L=lengths[::10], **bias)
+    reach = np.concatenate([curve.x for curve in curves])
+    low, high = np.nanmin(reach), np.nanmax(reach)
+    return np.linspace(max(low, min(_LEAST_GM_ID, high / 2)), high, 161), lengths
+
+
+def _contours(ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], name: str) -> Line2D:
+    quantity, index = quantities.find(name), _CONTOURS.index(name)
+    if name not in found:
+        return Line2D([], [], linestyle="none", label=f"no {quantity.label} in this table")
+    pen = style.pen(index, index) | {"linewidth": 1.1}
+    values = np.ma.log10(np.ma.masked_invalid(found[name]))
+    # The extremes crowd against the edge of reach, where their contours would only blot.
+    low, high = 10 ** np.percentile(values.compressed(), [1.5, 98.5])
+    decades = np.log10(high / low)
+    steps = (1,) if decades > 3.5 else (1, 3) if decades > 2.5 else (1, 2, 5)
+    if decades < 1.2:
+        steps = (1, 1.5, 2, 3, 5, 7)  # type: ignore[assignment]
+    levels = np.asarray(ticker.LogLocator(subs=steps, numticks=99).tick_values(low, high))
+    levels = np.log10(levels[(levels >= low) & (levels <= high)])
+    if levels.size:
+        drawn = ax.contour(
+            *(x, y, values, levels),
+            colors=pen["color"],
+            linestyles=[pen["linestyle"]],
+            linewidths=pen["linewidth"],
+        )
+        drawn.set_gid(name)
+        _label(ax, drawn, quantity, index)
+    return Line2D([], [], label=style.symbol(quantity.label), **pen)
+
+
+def _label(ax: Axes, drawn: Any, quantity: Quantity, index: int) -> None:
+    """Name each contour where it is clear of the frame and of the labels placed before."""
+    to_axes = ax.transData + ax.transAxes.inverted()
+    for level, path in zip(drawn.levels, drawn.get_paths(), strict=True):
+        points = to_axes.transform(path.vertices)
+        if len(points) < 10:
+            continue
+        taken = np.reshape([text.get_position() for text in ax.texts], (-1, 2))
+        # Labels are wider than tall.
+        apart = np.abs(points[:, None] - taken[None]) / (0.11, 0.055)
+        clear = apart.max(axis=2).min(axis=1, initial=1.0)
+        clear = np.minimum(clear, (np.minimum(points, 1 - points) / (0.06, 0.035)).min(axis=1))
+        along = np.abs(np.linspace(0, 1, len(points)) - (0.5, 0.3, 0.6)[index])
+        best = np.argmax(clear - 0.2 * along)
+        if clear[best] > 0.6:
+            unit, factor = data.display_unit(quantity)
+            value = 10**level
+            ax.text(
+                *points[best],
+                quantity.format(value, 3) if factor == 1 else f"{value * factor:g} {unit}",
+                transform=ax.transAxes,
+                color=style.COLOURS[index],
+                bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"},
+                **{"ha": "center", "va": "center", "fontsize": 8},  # type: ignore[arg-type]
+            )
+
+
+def _shade(
+    ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], targets: list[_Target]
+) -> Patch:
+    margin = np.min([target.margin(found) for target in targets], axis=0)
+    stated = style.typeset(", ".join(map(str, targets)))
+    if not (margin > 0).any():
+        return Patch(facecolor="none", label=f"No point meets {stated}")
+    region = ax.contourf(x, y, margin, [0, np.nanmax(margin) + 1], zorder=1)
+    region.set(gid="targets", antialiased=True, **_MEETS)
+    return Patch(label=stated, **_MEETS)  # type: ignore[arg-type]

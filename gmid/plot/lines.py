@@ -1,0 +1,112 @@
+"""Any quantity against any other, and the ready-made charts of that kind."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from gmid import quantities
+from gmid.plot import output, regions, sources, style
+from gmid.plot.data import Curve, is_logarithmic
+from gmid.plot.sources import Family, Sources
+from gmid.quantities import AXES
+
+_LEAST_IC = 1e-3  # below it curves only run on, over decades that would squeeze the rest
+_MARKED_AGAINST = ("gm_id", "vgs", "vov", "vstar", "id", "id_w")
+
+
+def chart(
+    source: Sources, y: str, x: str, *, ax: Axes | None = None, diode: bool = False, **at: Any
+) -> Axes:
+    """Draw `y` against `x`, and return the axes. `diode` and `at` are as for `curves`.
+
+    A list of sources, or a mapping from names to sources, compares them. The lines hold SI values,
+    whatever unit the ticks show.
+    """
+    named = sources.tables(source)
+    if quantities.find(x).name != "L":
+        at = sources.common_length(named, at)
+    drawn = sources.families(named, y, x, diode=diode, **at)
+    ax = ax or output.new_figure(output.CHART).add_subplot()
+    shared, own = sources.split_conditions(drawn)
+    titled = bool(ax.get_title("left"))
+    if titled:  # the title speaks of earlier curves, so these must speak for themselves
+        own = [family.curves[0].conditions for family in drawn]
+    else:
+        style.title(ax, " and ".join(named) if len(named) < 3 else "Comparison", shared)
+    draw(ax, drawn, labels(drawn, own, named=titled or len(drawn) > 1))
+    finish(ax, drawn[0].curves[0], sources.estimates(named))
+    style.legend(ax, handles=[*ax.get_legend_handles_labels()[0], *regions.keys([ax])])
+    return ax
+
+
+def width(source: Sources, *, id: Any, ax: Axes | None = None, **at: Any) -> Axes:
+    """The width that carries the current `id`, against IC: the price of efficiency in area."""
+    return chart(source, "W", "ic", ax=ax, id=id, **at)
+
+
+def diode(source: Sources, *, ax: Axes | None = None, **at: Any) -> Axes:
+    """gm/ID of a diode-connected transistor, against its current."""
+    return chart(source, "gm_id", "id", ax=ax, diode=True, **at)
+
+
+def labels(drawn: Sequence[Family], own: Sequence[str], *, named: bool) -> list[str]:
+    """A legend entry for each curve."""
+    entries = []
+    for family, conditions in zip(drawn, own, strict=True):
+        for curve in family.curves:
+            varied = curve.label if len(family.curves) > 1 else ""
+            if named or not varied:
+                entry = style.literal(", ".join(filter(None, (family.name, varied, conditions))))
+            else:
+                entry = style.typeset(varied)
+            entries.append(entry + ("" if np.isfinite(curve.y).any() else " (out of reach)"))
+    return entries
+
+
+def draw(ax: Axes, drawn: Sequence[Family], entries: Sequence[str], *, marks: bool = True) -> None:
+    """Where both vary, a dash stands for the source and a colour for the value."""
+    first, earlier = drawn[0].curves[0], len(ax.get_legend_handles_labels()[0])
+    x, y = first.x_quantity, first.y_quantity
+    logarithmic = is_logarithmic(x, y) or x.name == "id", is_logarithmic(y, x)
+    for wanted, set_scale in zip(logarithmic, (ax.set_xscale, ax.set_yscale), strict=True):
+        if wanted:
+            set_scale("log", nonpositive="mask")
+    both = len(drawn) > 1 and len(drawn[0].curves) > 1
+    places = [(i, j, curve) for i, one in enumerate(drawn) for j, curve in enumerate(one.curves)]
+    for count, ((i, j, curve), entry) in enumerate(zip(places, entries, strict=True), earlier):
+        pen = style.pen(j + earlier, i) if both else style.pen(count, count)
+        ax.add_artist(Line2D(curve.x, curve.y, label=entry, **pen))
+        ax.update_datalim(_in_view(curve, logarithmic))
+        if marks and x.name in _MARKED_AGAINST:
+            regions.mark(ax, curve, pen["color"])
+
+
+def _in_view(curve: Curve, logarithmic: tuple[bool, bool]) -> Any:
+    points = np.column_stack([curve.x, curve.y])
+    shown = np.isfinite(points).all(axis=1) & (points[:, list(logarithmic)] > 0).all(axis=1)
+    if curve.ic is not None and curve.x_quantity.name not in AXES:
+        usual = shown & (curve.ic >= _LEAST_IC)
+        shown = usual if usual.sum() > 1 else shown
+    return points[shown]
+
+
+def finish(ax: Axes, curve: Curve, estimated: Collection[str], y_name: str = "") -> None:
+    """Set the view, and label the axes for it."""
+    x, y = curve.x_quantity, curve.y_quantity
+    ax.margins(x=0.02 * (x.name not in (*AXES, "ic")), y=0.13 if x.name == "ic" else 0.06)
+    for along, (low, high) in enumerate((ax.dataLim.intervalx, ax.dataLim.intervaly)):
+        if (ax.xaxis, ax.yaxis)[along].get_scale() == "linear" and 0 <= low < 0.35 * high:
+            # Start from zero what comes near it.
+            ax.update_datalim([(0, 0)], updatex=along == 0, updatey=along == 1)
+            ax.lines[-1].sticky_edges[along].append(0)
+    ax.autoscale_view()
+    style.frame(ax)
+    for axis, quantity, name in ((ax.xaxis, x, ""), (ax.yaxis, y, y_name)):
+        if set(quantities.ingredients(quantity.name)) & set(estimated):
+            name = f"estimated {style.symbol(quantity.label)}"
+        style.label_axis(axis, quantity, name)
+    if x.name == "ic":
+        regions.shade(ax)
