@@ -24,7 +24,7 @@ def keep(drawn, name, dpi=130):
     plot.save(drawn, path, dpi=dpi)
     with Image.open(path) as image:
         small = image.convert("RGB").quantize(
-            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+            256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE
         )
     with files.replacing(path) as temporary:
         small.save(temporary, "png", optimize=True)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gmid._version import __version__
-from gmid.cli import amp, bench, export, queries, tables
+from gmid.cli import amp, bench, explore, export, plot, queries, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -40,6 +40,8 @@ app.command(context_settings={"ignore_unknown_options": True})(queries.lookup)
 app.command()(tables.build)
 app.command()(tables.info)
 app.command()(tables.convert)
+app.command()(explore.explore)
+app.command()(plot.plot)
 app.command()(amp.amp)
 app.command()(export.export)
 app.command()(bench.bench)

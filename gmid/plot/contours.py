@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
-from gmid.plot import data, output, sources, style
+from gmid.plot import data, output, points, sources, style
 from gmid.plot.sources import Sources
 from gmid.quantities import Quantity
 from gmid.queries.table import Table
@@ -24,7 +24,8 @@ _CONTOURS = ("gm_gds", "ft", "W")
 _GM_ID, _L = quantities.find("gm_id"), quantities.find("L")
 _USUAL_GM = 1e-3
 _LEAST_GM_ID = 3.0  # lower, hardly any device is still saturated
-_MEETS = {"facecolor": "#F0E44280", "edgecolor": "#6b6400", "linewidth": 1.0}
+_MEETS: dict[str, Any] = {"facecolor": "#FBF3B0", "edgecolor": "#6b6400", "linewidth": 1.0}
+_FAR = 1e6  # stands in for an infinite margin
 _UNREACHED = "#e4e4e4"
 
 
@@ -70,13 +71,13 @@ def plane(
         for sign, limits in ((1, minimum), (-1, maximum))
         for name, v in (limits or {}).items()
     ]
-    shown = [name for name in _CONTOURS if data.has(table, name)]
+    shown = [name for name in _CONTOURS if points.has(table, name)]
     gm_id, lengths = _grid(table, given, diode)
     grid = {**given, "gm_id": gm_id, "L": lengths[:, None]}
-    found = data.evaluate(table, [*shown, *(t.quantity.name for t in targets)], grid, diode=diode)
+    found = points.evaluate(table, [*shown, *(t.quantity.name for t in targets)], grid, diode=diode)
     reached = np.isfinite(found["W"])
     if not reached.any():
-        raise data.empty(table, grid, diode=diode)
+        raise points.empty(table, grid, diode=diode)
 
     ax = ax or output.new_figure(output.PLANE).add_subplot()
     ax.set(yscale="log", xlim=gm_id[[0, -1]], ylim=lengths[[0, -1]], facecolor=_UNREACHED)
@@ -96,27 +97,30 @@ def plane(
     return ax
 
 
-def _grid(table: Table, given: data.At, diode: bool) -> tuple[Floats, Floats]:
+def _grid(table: Table, given: points.At, diode: bool) -> tuple[Floats, Floats]:
     lengths = data.dense(table, "L")[::3]
-    bias = {name: value for name, value in given.items() if name in data.SETTINGS}
+    bias = {name: value for name, value in given.items() if name in points.SETTINGS}
     curves = data.curves(table, "vgs", "gm_id", diode=diode, L=lengths[::10], **bias)
-    reach = np.concatenate([curve.x for curve in curves])
-    low, high = np.nanmin(reach), np.nanmax(reach)
-    return np.linspace(max(low, min(_LEAST_GM_ID, high / 2)), high, 161), lengths
+    reach = np.array([(np.nanmin(c.x), np.nanmax(c.x)) for c in curves if np.isfinite(c.x).any()])
+    # Just short of the peak, where the width runs away.
+    high = 0.98 * np.median(reach[:, 1])
+    low = min(max(1.01 * reach[:, 0].max(), _LEAST_GM_ID), high / 4)
+    return np.linspace(low, high, 161), lengths
 
 
 def _contours(ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], name: str) -> Line2D:
     quantity, index = quantities.find(name), _CONTOURS.index(name)
-    if name not in found:
+    if name not in found or not np.isfinite(found[name]).any():
         return Line2D([], [], linestyle="none", label=f"no {quantity.label} in this table")
-    pen = style.pen(index, index) | {"linewidth": 1.1}
+    pen = style.pen(index, index)
+    pen["linewidth"] = 1.1
     values = np.ma.log10(np.ma.masked_invalid(found[name]))
     # The extremes crowd against the edge of reach, where their contours would only blot.
     low, high = 10 ** np.percentile(values.compressed(), [1.5, 98.5])
     decades = np.log10(high / low)
-    steps = (1,) if decades > 3.5 else (1, 3) if decades > 2.5 else (1, 2, 5)
+    steps: tuple[float, ...] = (1,) if decades > 3.5 else (1, 3) if decades > 2.5 else (1, 2, 5)
     if decades < 1.2:
-        steps = (1, 1.5, 2, 3, 5, 7)  # type: ignore[assignment]
+        steps = (1, 1.5, 2, 3, 5, 7)
     levels = np.asarray(ticker.LogLocator(subs=steps, numticks=99).tick_values(low, high))
     levels = np.log10(levels[(levels >= low) & (levels <= high)])
     if levels.size:
@@ -134,37 +138,32 @@ def _contours(ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], name:
 def _label(ax: Axes, drawn: Any, quantity: Quantity, index: int) -> None:
     """Name each contour where it is clear of the frame and of the labels placed before."""
     to_axes = ax.transData + ax.transAxes.inverted()
+    look: Any = {"ha": "center", "va": "center", "fontsize": 8, "color": style.COLOURS[index]}
+    look["bbox"] = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
     for level, path in zip(drawn.levels, drawn.get_paths(), strict=True):
-        points = to_axes.transform(path.vertices)
-        if len(points) < 10:
+        places = to_axes.transform(path.vertices)
+        if len(places) < 10:
             continue
         taken = np.reshape([text.get_position() for text in ax.texts], (-1, 2))
-        # Labels are wider than tall.
-        apart = np.abs(points[:, None] - taken[None]) / (0.11, 0.055)
+        apart = np.abs(places[:, None] - taken[None]) / (0.11, 0.055)  # a label is wide
         clear = apart.max(axis=2).min(axis=1, initial=1.0)
-        clear = np.minimum(clear, (np.minimum(points, 1 - points) / (0.06, 0.035)).min(axis=1))
-        along = np.abs(np.linspace(0, 1, len(points)) - (0.5, 0.3, 0.6)[index])
-        best = np.argmax(clear - 0.2 * along)
+        clear = np.minimum(clear, (np.minimum(places, 1 - places) / (0.06, 0.035)).min(axis=1))
+        off_centre = np.abs(np.linspace(0, 1, len(places)) - (0.5, 0.3, 0.6)[index])
+        best = np.argmax(clear - 0.2 * off_centre)
         if clear[best] > 0.6:
-            unit, factor = data.display_unit(quantity)
-            value = 10**level
-            ax.text(
-                *points[best],
-                quantity.format(value, 3) if factor == 1 else f"{value * factor:g} {unit}",
-                transform=ax.transAxes,
-                color=style.COLOURS[index],
-                bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"},
-                **{"ha": "center", "va": "center", "fontsize": 8},  # type: ignore[arg-type]
-            )
+            x, y = places[best]
+            ax.text(x, y, quantity.format(10**level, 6), transform=ax.transAxes, **look)
 
 
 def _shade(
     ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], targets: list[_Target]
 ) -> Patch:
-    margin = np.min([target.margin(found) for target in targets], axis=0)
+    margin = np.min([target.margin(found) for target in targets], axis=0).clip(-_FAR, _FAR)
     stated = style.typeset(", ".join(map(str, targets)))
     if not (margin > 0).any():
         return Patch(facecolor="none", label=f"No point meets {stated}")
-    region = ax.contourf(x, y, margin, [0, np.nanmax(margin) + 1], zorder=1)
-    region.set(gid="targets", antialiased=True, **_MEETS)
-    return Patch(label=stated, **_MEETS)  # type: ignore[arg-type]
+    region = ax.contourf(
+        x, y, margin, [0, np.nanmax(margin) + 1], colors=[_MEETS["facecolor"]], zorder=0.2
+    )
+    region.set(gid="targets", antialiased=True, edgecolor=_MEETS["edgecolor"], linewidth=1.0)
+    return Patch(label=stated, **_MEETS)

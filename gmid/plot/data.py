@@ -8,8 +8,9 @@ import numpy as np
 
 from gmid import arguments, files, quantities
 from gmid.arguments import Floats
-from gmid.errors import InputError, KeywordError, OutOfRangeError
+from gmid.errors import InputError, KeywordError
 from gmid.models.base import Model
+from gmid.plot.points import SETTINGS, At, empty, evaluate, has
 from gmid.quantities import AXES, Quantity
 from gmid.queries.lookup import canonical_keywords
 from gmid.queries.open import table_from
@@ -17,15 +18,9 @@ from gmid.queries.table import Table
 from gmid.tables.grid import sweep
 
 Source = Table | Model | files.PathLike
-At = dict[str, Any]
-"""Floats or arrays, by the names of their quantities."""
-
-SETTINGS = ("L", "W", "nf", "vds", "vdb", "vsb", "vgb", "temp")
-"""What may be fixed without setting the level of inversion."""
 
 _POINTS = 361
 _MOST_CURVES = 40
-_VANISHED = 1e-45  # the interpolator's stand-in for the zero at VDS = 0
 _CUSTOMARY = {"L": ("µm", 1e6), "W": ("µm", 1e6), "id_w": ("µA/µm", 1.0), "gm_w": ("µS/µm", 1.0)}
 
 
@@ -104,15 +99,13 @@ def curves(source: Source, y: str, x: str, *, diode: bool = False, **at: Any) ->
         result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared, ic))
     if not any(np.isfinite(curve.x).sum() > 1 for curve in result):
         raise empty(table, grid, diode=diode)
+    if all(np.unique(curve.x[np.isfinite(curve.x)]).size < 2 for curve in result):
+        raise InputError(f"{x_quantity.label} does not change with VGS here. Choose another x.")
     return result
 
 
 def require(table: Table, name: str) -> Quantity:
     return quantities.require(name, table.quantities, f"The table {table.name}")
-
-
-def has(table: Table, name: str) -> bool:
-    return quantities.find(name).name in quantities.available(table.quantities)
 
 
 def read(table: Table, at: Mapping[str, Any], *, vary_length: bool) -> tuple[At, str]:
@@ -178,37 +171,6 @@ def dense(table: Table, name: str) -> Floats:
             f"{name} to sweep. Build a table with more."
         )
     return (np.geomspace if quantity.logarithmic else np.linspace)(nodes[0], nodes[-1], _POINTS)
-
-
-def _ask(table: Table, names: list[str], at: At, **options: Any) -> Any:
-    if sum(name not in SETTINGS for name in at) > 1:
-        return table.size(refine=False, **at, **options)
-    return table.lookup(names, **at, **options)
-
-
-def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> dict[str, Floats]:
-    """These quantities and the axes over a grid, with NaN wherever the source has no answer."""
-    knee = []
-    if table.model is not None and table.model.saturation_only:
-        knee = ["vdsat" if has(table, "vdsat") else "vstar"]
-    names = list(dict.fromkeys([*names, *AXES, *knee]))
-    answer = _ask(table, names, at, diode=diode, errors="nan")
-    found = {name: np.where(np.abs(answer[name]) < _VANISHED, 0.0, answer[name]) for name in names}
-    valid = found["vds"] >= found[knee[0]] if knee else True
-    return {name: np.where(valid, values, np.nan) for name, values in found.items()}
-
-
-def empty(table: Table, at: At, *, diode: bool = False) -> OutOfRangeError:
-    """The error for a chart without a point, with the reason for one in its middle."""
-    reason = "The model holds only in saturation. Raise vds."
-    middle = {name: float(np.ravel(v)[np.size(v) // 2]) for name, v in at.items()}
-    try:
-        _ask(table, ["vgs"], middle, diode=diode)
-        if table.model is None or not table.model.saturation_only:
-            reason = "These quantities give no curve at this bias. Choose others, or change it."
-    except OutOfRangeError as error:
-        reason = str(error)
-    return OutOfRangeError(f"The chart of {table.name} would be empty. {reason}")
 
 
 def conditions(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from gmid import quantities
+from gmid.errors import InputError
 from gmid.plot import output, regions, sources, style
 from gmid.plot.data import Curve, is_logarithmic
 from gmid.plot.sources import Family, Sources
@@ -33,9 +34,10 @@ def chart(
     shared, own = sources.split_conditions(drawn)
     titled = bool(ax.get_title("left"))
     if titled:  # the title speaks of earlier curves, so these must speak for themselves
+        _check_same_axes(ax, drawn[0].curves[0])
         own = [family.curves[0].conditions for family in drawn]
     else:
-        style.title(ax, " and ".join(named) if len(named) < 3 else "Comparison", shared)
+        style.title(ax, sources.heading(named), shared)
     draw(ax, drawn, labels(drawn, own, named=titled or len(drawn) > 1))
     finish(ax, drawn[0].curves[0], sources.estimates(named))
     style.legend(ax, handles=[*ax.get_legend_handles_labels()[0], *regions.keys([ax])])
@@ -50,6 +52,13 @@ def width(source: Sources, *, id: Any, ax: Axes | None = None, **at: Any) -> Axe
 def diode(source: Sources, *, ax: Axes | None = None, **at: Any) -> Axes:
     """gm/ID of a diode-connected transistor, against its current."""
     return chart(source, "gm_id", "id", ax=ax, diode=True, **at)
+
+
+def _check_same_axes(ax: Axes, curve: Curve) -> None:
+    for label, new in ((ax.get_xlabel(), curve.x_quantity), (ax.get_ylabel(), curve.y_quantity)):
+        shown = label.removeprefix("estimated ").split(" (")[0]
+        if shown.startswith("$") and shown != style.symbol(new.label):
+            raise InputError(f"These axes show another quantity than {new.label}. Use new axes.")
 
 
 def labels(drawn: Sequence[Family], own: Sequence[str], *, named: bool) -> list[str]:
@@ -67,17 +76,23 @@ def labels(drawn: Sequence[Family], own: Sequence[str], *, named: bool) -> list[
 
 
 def draw(ax: Axes, drawn: Sequence[Family], entries: Sequence[str], *, marks: bool = True) -> None:
-    """Where both vary, a dash stands for the source and a colour for the value."""
+    """Where both vary, a dash stands for the source, and a colour and symbol for the value."""
     first, earlier = drawn[0].curves[0], len(ax.get_legend_handles_labels()[0])
     x, y = first.x_quantity, first.y_quantity
-    logarithmic = is_logarithmic(x, y) or x.name == "id", is_logarithmic(y, x)
+    every = [curve for family in drawn for curve in family.curves]
+    logarithmic = (
+        is_logarithmic(x, y) and any((curve.x > 0).any() for curve in every),
+        is_logarithmic(y, x) and any((curve.y > 0).any() for curve in every),
+    )
     for wanted, set_scale in zip(logarithmic, (ax.set_xscale, ax.set_yscale), strict=True):
         if wanted:
             set_scale("log", nonpositive="mask")
     both = len(drawn) > 1 and len(drawn[0].curves) > 1
     places = [(i, j, curve) for i, one in enumerate(drawn) for j, curve in enumerate(one.curves)]
     for count, ((i, j, curve), entry) in enumerate(zip(places, entries, strict=True), earlier):
-        pen = style.pen(j + earlier, i) if both else style.pen(count, count)
+        pen = style.pen(count, count)
+        if both:
+            pen = style.pen(j + earlier, i) | style.symbols(j)
         ax.add_artist(Line2D(curve.x, curve.y, label=entry, **pen))
         ax.update_datalim(_in_view(curve, logarithmic))
         if marks and x.name in _MARKED_AGAINST:

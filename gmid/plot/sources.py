@@ -35,6 +35,11 @@ def tables(sources: Sources) -> dict[str, Table]:
     return named
 
 
+def heading(named: Mapping[str, Table]) -> str:
+    joined = " and ".join(named)
+    return joined if len(named) == 1 or (len(named) == 2 and len(joined) < 45) else "Comparison"
+
+
 def common_length(named: Mapping[str, Table], at: Mapping[str, Any]) -> dict[str, Any]:
     """`at`, with the shortest length that all have if several sources are to be compared."""
     if len(named) == 1 or any(name.lower() == "l" and v is not None for name, v in at.items()):

@@ -20,6 +20,7 @@ DASHES = ("-", (0, (5, 1.6)), (0, (6, 1.4, 1.2, 1.4)), (0, (1.2, 1.3)), (0, (3, 
 MUTED = "#555555"
 SMALL = 8.5
 
+_SYMBOLS = ("none", "^", "x", "v", "+", "D", "*")
 _PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
 _TAKE_PREFIXES = ("A", "S", "F", "Hz", "Hz/V", "Ω", "s", "V", "F/m", "S/m", "A/m")
 _SPECIAL = {"IC": r"\mathit{IC}", "AF": r"\mathit{AF}", "V*": "V^*"}
@@ -29,6 +30,12 @@ _LABELS = {quantities.find(name).label for name in quantities.NAMES}
 def pen(colour: int, dash: int) -> dict[str, Any]:
     chosen = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
     return {**chosen, "linewidth": 1.6}
+
+
+def symbols(index: int) -> dict[str, Any]:
+    """What tells colours apart in grey, where the dashes are taken."""
+    marker = _SYMBOLS[index % len(_SYMBOLS)]
+    return {"marker": marker, "markersize": 4, "markevery": (0.03 * index, 0.15)}
 
 
 def literal(name: str) -> str:
@@ -51,7 +58,7 @@ def typeset(statements: str) -> str:
     return re.sub(
         r"(?<!\S)[^\s,]+(?= [=≥≤])|(?<== )VGS",
         lambda match: symbol(match[0]) if match[0] in _LABELS or "/" in match[0] else match[0],
-        statements,
+        statements.replace(" -", " −"),
     )
 
 
@@ -91,7 +98,7 @@ def label_axis(axis: Axis, quantity: Quantity, name: str = "") -> None:
         axis.set_minor_formatter(ticker.NullFormatter())
         if prefixed:
             tick = _with_prefix
-        elif low * factor < 2e-4 or high * factor > 5e4:
+        elif low * factor < 2e-4 or high * factor > 5e5:
             tick = _power_of_ten
     elif prefixed and not (unit == "V" and max(-low, high) > 0.1):
         exponent = _thousands(max(-low, high))

@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gmid import arguments, quantities
+from gmid.errors import OutOfRangeError
 from gmid.plot import data, lines, output, regions, sources, style
+from gmid.plot.points import has
 from gmid.plot.sources import Family, Sources
 from gmid.queries.table import Table
 
@@ -46,7 +48,7 @@ def sheet(source: Sources, *, figure: Figure | None = None, **at: Any) -> Figure
     entries = lines.labels(heads, own, named=len(named) > 1)
 
     figure = figure or output.new_figure(output.SHEET)
-    banner, body = figure.subfigures(2, height_ratios=(1, 13))
+    banner, body = figure.subfigures(2, height_ratios=(1, 13), squeeze=False).flat
     *axes, output_ax, capacitance_ax = body.subplots(3, 4).flat
     estimated = sources.estimates(named)
     for ax, (title, y, x) in zip(axes, _PANELS, strict=True):
@@ -64,7 +66,7 @@ def sheet(source: Sources, *, figure: Figure | None = None, **at: Any) -> Figure
     _heading(capacitance_ax, "Capacitances", note)
     _capacitances(capacitance_ax, named, one)
 
-    banner.text(0.012, 0.52, style.literal(" and ".join(named)), fontsize=14, fontweight="bold")
+    banner.text(0.012, 0.52, style.literal(sources.heading(named)), fontsize=14, fontweight="bold")
     banner.text(0.012, 0.12, style.typeset(shared), fontsize=9.5, color=style.MUTED)
     handles = max((ax.get_legend_handles_labels()[0] for ax in axes), key=len)
     handles += regions.keys(axes)
@@ -76,9 +78,15 @@ def _heading(ax: Axes, title: str, note: str = "") -> None:
     ax.set_title(f"{title}, {note}" if note else title, loc="left", fontsize=10)
 
 
-def _say(ax: Axes, message: str, *, alone: bool) -> None:
+def _say(ax: Axes, *message: str, alone: bool) -> None:
     look: Any = {"ha": "center", "va": "center", "color": style.MUTED, "fontsize": style.SMALL}
-    ax.text(0.5, 0.5 if alone else 0.1, style.literal(message), transform=ax.transAxes, **look)
+    ax.text(
+        0.5,
+        0.5 if alone else 0.1,
+        "\n".join(map(style.literal, message)),
+        transform=ax.transAxes,
+        **look,
+    )
     if alone:
         ax.set(xticks=[], yticks=[], facecolor="#f5f5f5")
 
@@ -89,15 +97,19 @@ def _available(
     """The curves of the sources that have them. The panel says what the others lack."""
     drawn, lacking = [], {}
     for name, table in named.items():
-        if missing := [quantities.find(q).label for q in (y, x) if not data.has(table, q)]:
-            lacking[name] = " or ".join(missing)
+        missing = next((quantity for quantity in (y, x) if not has(table, quantity)), None)
+        if missing:
+            lacking[name] = quantities.find(missing).description.split(",")[0]
         elif x in quantities.AXES and len(table.axes[x]) == 1:
             lacking[name] = f"sweep of {quantities.find(x).label}"
         else:
-            drawn.append(Family(name, data.curves(table, y, x, **at)))
+            try:
+                drawn.append(Family(name, data.curves(table, y, x, **at)))
+            except OutOfRangeError:  # the sheet's bias is known to be inside the table
+                lacking[name] = f"finite {quantities.find(y).label} at this bias"
     if lacking:
         where = " or ".join(lacking) if drawn or len(named) > 1 else "this table"
-        _say(ax, f"No {next(iter(lacking.values()))} in {where}", alone=not drawn)
+        _say(ax, f"No {next(iter(lacking.values()))}", f"in {where}", alone=not drawn)
     return drawn
 
 
@@ -118,8 +130,8 @@ def _output_curves(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) 
 
 
 def _capacitances(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -> None:
-    having = {name: table for name, table in named.items() if data.has(table, "cgg")}
-    shown = [c for c in _CAPACITANCES if all(data.has(table, c) for table in having.values())]
+    having = {name: table for name, table in named.items() if has(table, "cgg")}
+    shown = [c for c in _CAPACITANCES if all(has(table, c) for table in having.values())]
     drawn = [
         Family(name, [*cgg, *(data.curves(named[name], c, "vgs", **at)[0] for c in shown[1:])])
         for name, cgg in _available(ax, named, "cgg", "vgs", at)
