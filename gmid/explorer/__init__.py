@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 __all__ = ["serve", "view"]
 
+_CELL_HEIGHT = 830  # a notebook gives a cell no height to fill
+
 
 def view(
     source: "Source | None" = None,
@@ -20,7 +22,7 @@ def view(
     corner: str | None = None,
     params: Mapping[str, float | str] | None = None,
 ) -> "panel.viewable.Viewable":
-    """The explorer as a Panel layout, to show in a notebook after `panel.extension()`.
+    """The explorer as a Panel layout, to show in a notebook after `panel.extension(inline=True)`.
 
     `source` is a model, a table, or a name or path as for `gmid.open_table`. The default is
     `"generic180:nmos"`. `corner` and `params` are as for `gmid.load_model`.
@@ -29,7 +31,9 @@ def view(
     from gmid.explorer.devices import Choice
     from gmid.explorer.page import Page
 
-    return Page(Choice.of(source, corner, params), strict=True).layout
+    layout = Page(Choice.of(source, corner, params), strict=True).layout
+    layout.min_height = _CELL_HEIGHT
+    return layout
 
 
 def serve(

@@ -67,9 +67,9 @@ def test_bias_size_keep_remove_and_download(explorer, nmos, table):
         ("Kept 1", 1e-6),
     }
     columns = {name: np.array([float(row[name]) for row in rows]) for name in list(rows[0])[2:]}
-    inputs = {name: columns[name] for name in quantities.INPUTS}
+    exact = nmos.evaluate(**{name: columns[name] for name in quantities.INPUTS})
     for name in ("gm_id", "id_w"):
-        assert columns[name] == pytest.approx(table.lookup(name, **inputs), rel=1e-9, abs=0)
+        assert columns[name] == pytest.approx(exact[name], rel=1e-9, abs=0)
 
 
 def test_messages_take_the_place_of_numbers_and_the_page_lives_on(explorer, tmp_path):

@@ -77,8 +77,8 @@ def test_exported_curves_hold_the_inputs_that_give_them(nmos, x, diode):
     rows = list(csv.DictReader(io.StringIO(report.curves_csv(state.update()))))[30::30]
     columns = {name: np.array([float(row[name]) for row in rows]) for name in list(rows[0])[2:]}
     point = nmos.evaluate(**{name: columns[name] for name in gmid.quantities.INPUTS})
-    assert columns["gm"] == close(point.gm, 2e-2)
-    assert columns[x] == close(point[x], 2e-2)
+    assert columns["gm"] == close(point.gm, 1e-9)
+    assert columns[x] == close(point[x], 1e-9)
 
 
 def test_kept_curves_follow_the_axes_but_not_the_inputs(nmos):
@@ -135,6 +135,14 @@ def test_a_table_with_few_quantities_and_single_nodes(nmos, tmp_path):
     assert "ft" not in state.target_choices
     state.x = "temp"
     assert "only T = 50 °C" in state.update().lines[0].conditions
+
+
+def test_a_model_that_holds_in_saturation_only(nmos, monkeypatch):
+    state = opened(vds="50m")
+    monkeypatch.setattr(type(nmos), "saturation_only", True)
+    results = state.update()
+    assert "not saturated" in report.operating_point(results)
+    assert "only in saturation" in results.lines[0].conditions
 
 
 def test_every_quantity_of_an_imported_table_can_be_drawn(external_data):
