@@ -151,6 +151,14 @@ WEAK_BELOW, STRONG_FROM = 0.1, 10.0
 """The bounds of moderate inversion, in IC."""
 
 
+def region(ic: Any) -> Any:
+    """The name of each IC's region of inversion, or '' for NaN."""
+    import numpy as np
+
+    conditions = [ic < WEAK_BELOW, ic < STRONG_FROM, ic >= STRONG_FROM]
+    return np.select(conditions, ["weak", "moderate", "strong"], "")
+
+
 def _ratio(top: Quantity, bottom: Quantity) -> Quantity:
     name, inverse = f"{top.name}_{bottom.name}".lower(), f"{bottom.name}_{top.name}".lower()
     unit = "" if top.unit == bottom.unit else f"{top.unit or 1}/{bottom.unit}".rstrip("/")

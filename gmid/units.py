@@ -12,7 +12,7 @@ _EXPONENTS = {
     **{"k": 3, "K": 3, "M": 6, "meg": 6, "Meg": 6, "MEG": 6, "G": 9, "T": 12, "": 0},
 }
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.ASCII)
-_UNPREFIXED = ("", "°C", "dB", "°", "%", "S/A", "m²")
+_UNPREFIXED = ("", "°C", "dB", "°", "%", "S/A")
 
 
 def parse(text: str, name: str, unit: str = "") -> float:
@@ -41,7 +41,7 @@ def engineering(value: float, unit: str = "", digits: int = 4) -> str:
     """`value` to so many significant digits, with an SI prefix where its unit takes one."""
     if math.isnan(value):
         return "NaN"
-    if unit in _UNPREFIXED or not math.isfinite(value) or 0 < abs(value) < 1e-18:
+    if unit in _UNPREFIXED or "²" in unit or not math.isfinite(value) or 0 < abs(value) < 1e-18:
         return f"{value:.{digits}g}{'' if unit == '°' else ' '}{unit}".rstrip()
     from quantiphy import Quantity
 

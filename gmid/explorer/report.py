@@ -34,8 +34,7 @@ def symbol(quantity: Quantity) -> str:
 
 
 def takes_prefix(quantity: Quantity) -> bool:
-    """On a squared unit, a prefix would be read as squared too."""
-    return "²" not in quantity.unit and quantity.format(1e3).startswith("1 k")
+    return quantity.format(1e3).startswith("1 k")
 
 
 def _written(quantity: Quantity, value: float) -> str:

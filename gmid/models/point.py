@@ -8,7 +8,7 @@ import numpy as np
 from gmid import files, quantities, text
 from gmid.arguments import Floats
 from gmid.errors import UnknownNameError
-from gmid.quantities import INPUTS, STRONG_FROM, WEAK_BELOW
+from gmid.quantities import INPUTS
 
 if TYPE_CHECKING:
     import xarray
@@ -57,9 +57,7 @@ class OperatingPoint:
     @property
     def region(self) -> Any:
         """`weak` below IC = 0.1, `moderate` up to 10, and `strong` from there."""
-        ic = self._array("ic")
-        conditions = [ic < WEAK_BELOW, ic < STRONG_FROM, ic >= STRONG_FROM]
-        return _plain(np.select(conditions, ["weak", "moderate", "strong"], ""))
+        return _plain(quantities.region(self._array("ic")))
 
     @property
     def saturated(self) -> Any:
