@@ -37,6 +37,7 @@ def main():
     nch, pch = gmid.open_table("generic180:nmos"), gmid.open_table("generic180:pmos")
     keep(plot.sheet(nch), "sheet")
     keep(plot.chart(nch, "ft", "gm_id"), "chart")
+    keep(plot.hand_formulas(nch), "hand-formulas")
     limits = {"minimum": {"gm_gds": 150, "ft": "1G"}, "maximum": {"W": "100u"}}
     keep(plot.plane(nch, gm="1m", **limits), "plane")
 

@@ -19,6 +19,7 @@ class Chart(StrEnum):
     PLANE = "plane"
     WIDTH = "width"
     DIODE = "diode"
+    HAND = "hand"
 
 
 def _limit(flag: str, description: str) -> Any:
@@ -91,6 +92,10 @@ def plot(
         at["maximum"] = options.assignments(maximum, "--max")
         for place, name in enumerate(named, 1):
             charts.plane({name: named[name]}, ax=figure.add_subplot(1, len(named), place), **at)
+    elif kind is Chart.HAND:
+        figure.set_figwidth(figure.get_figwidth() * len(named))
+        for place, table in enumerate(named.values(), 1):
+            charts.hand_formulas(table, ax=figure.add_subplot(1, len(named), place), **at)
     else:
         ready_made = charts.width if kind is Chart.WIDTH else charts.diode
         ready_made(named, ax=figure.add_subplot(), **at)

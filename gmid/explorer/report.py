@@ -37,16 +37,10 @@ def takes_prefix(quantity: Quantity) -> bool:
     return quantity.format(1e3).startswith("1 k")
 
 
-def _written(quantity: Quantity, value: float) -> str:
-    if takes_prefix(quantity):
-        return quantity.format(value)
-    return f"{value:.4g} {quantity.unit}".rstrip()
-
-
 def _rows(names: Iterable[str], values: dict[str, float]) -> str:
     return "".join(
         f'<div title="{q.description}"><dt>{symbol(q)}</dt>'
-        f'<dd data-quantity="{q.name}">{_written(q, values[q.name])}</dd></div>'
+        f'<dd data-quantity="{q.name}">{q.format(values[q.name])}</dd></div>'
         for q in map(quantities.find, names)
         if q.name in values
     )

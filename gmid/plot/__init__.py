@@ -6,17 +6,30 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gmid.plot.contours import plane
     from gmid.plot.data import Curve, curves
+    from gmid.plot.hand import hand_formulas
     from gmid.plot.lines import chart, diode, width
     from gmid.plot.output import save
     from gmid.plot.response import bode
     from gmid.plot.technology import sheet
 
-__all__ = ["Curve", "bode", "chart", "curves", "diode", "plane", "save", "sheet", "width"]
+__all__ = [
+    "Curve",
+    "bode",
+    "chart",
+    "curves",
+    "diode",
+    "hand_formulas",
+    "plane",
+    "save",
+    "sheet",
+    "width",
+]
 
 # Imported on first use, so that `curves` does not wait for matplotlib.
 _HOMES = {
     **{"Curve": "data", "curves": "data", "chart": "lines", "diode": "lines", "width": "lines"},
     **{"bode": "response", "plane": "contours", "save": "output", "sheet": "technology"},
+    "hand_formulas": "hand",
 }
 
 

@@ -1,0 +1,71 @@
+"""Where the hand formulas fail: gm/ID against IC for a device, for sEKV and for the square law."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.optimize import minimize_scalar
+
+from gmid import quantities, sekv
+from gmid.arguments import Floats
+from gmid.errors import InputError
+from gmid.plot import data, output, regions, style
+from gmid.plot.data import Source
+from gmid.queries.open import table_from
+
+_IC = np.geomspace(0.01, 300, 300)
+_TOP = 1.5  # of the weak-inversion limit
+
+
+def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats, str]:
+    """ID/Ispec and gm/ID above the peak of gm/ID, and the conditions in words."""
+    table = table_from(source)
+    at = {"L": table.axes["L"][0], **at}
+    names = ("gm_id", "id", "ic", "vdsat", "vds")
+    found = [data.curves(table, name, "vgs", **at) for name in names]
+    if len(found[0]) > 1:
+        raise InputError("This chart shows one device. Give one value each for L and the bias.")
+    gm_id, current, ic, vdsat, vds = (curves[0].y for curves in found)
+    usable = np.isfinite(gm_id) & (ic > 0) & (vds >= vdsat)
+    if not (usable & (ic < 0.1)).any() or not (usable & (ic > 1)).any():
+        raise InputError(f"{table.name} must be saturated from weak inversion to IC = 1 for this.")
+    peak = int(np.argmax(np.where(usable, gm_id, 0)))
+    usable[:peak] = False
+    normalised = current * ic[peak] / current[peak]
+    return normalised[usable], gm_id[usable], found[0][0].conditions
+
+
+def hand_formulas(source: Source, *, ax: Axes | None = None, **at: Any) -> Axes:
+    """gm/ID against IC = ID/Ispec for one device, beside the hand formulas that are matched to it.
+
+    All share its n and Ispec from weak inversion, and sEKV's λ is fitted. `L` defaults to the
+    shortest, where the formulas fail most.
+    """
+    table = table_from(source)
+    ic, gm_id, conditions = _saturated_curve(table, at)
+    limit = gm_id[0] / sekv.efficiency(ic[0])  # 1/(n Ut)
+    lam = minimize_scalar(
+        lambda lam: np.sum(np.log(limit * sekv.efficiency(ic, lam) / gm_id) ** 2), bounds=(0, 2)
+    ).x
+
+    ax = ax or output.new_figure(output.CHART).add_subplot()
+    device = "Data" if table.model is None else table.model.title
+    for index, (x, y, label) in enumerate(
+        (
+            (ic, gm_id, device),
+            (_IC, limit * sekv.efficiency(_IC, lam), f"sEKV, λ = {lam:.2f}"),
+            (_IC, limit / np.sqrt(_IC), "Square law"),
+            (_IC, np.full_like(_IC, limit), "Weak-inversion formula"),
+        )
+    ):
+        ax.plot(x, y, label=label, **style.pen(index, index))
+    ax.set(xscale="log", xlim=_IC[[0, -1]], ylim=(0, _TOP * limit))
+    style.title(ax, table.name, conditions)
+    style.frame(ax)
+    style.label_axis(
+        ax.xaxis, quantities.find("ic"), r"$\mathit{IC} = I_\mathrm{D}/I_\mathrm{spec}$"
+    )
+    style.label_axis(ax.yaxis, quantities.find("gm_id"))
+    regions.shade(ax)
+    style.legend(ax, loc="lower left")
+    return ax
