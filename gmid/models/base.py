@@ -38,6 +38,8 @@ class Ranges:
     """How far the threshold moves over the range of VSB."""
     drift: float
     """How far it moves for each kelvin."""
+    plain: tuple[str, ...] = ()
+    """The axes along which results are constant, or proportional to W, so that two nodes do."""
 
 
 class Model(ABC):
@@ -52,9 +54,9 @@ class Model(ABC):
     title: ClassVar[str]
     revision: ClassVar[int]
     """Raised whenever results change, so that tables built before count as out of date."""
-    stored: ClassVar[tuple[str, ...]]
+    stored: tuple[str, ...]
     """The quantities that a table holds by default."""
-    outputs: ClassVar[tuple[str, ...]]
+    outputs: tuple[str, ...]
     """All that `compute` can give."""
     smooth: ClassVar[bool] = True
     """False if results have kinks or steps, which interpolation must not overshoot."""

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from gmid.models.base import Model, Polarity
 from gmid.models.binned import Binned, Limited
 from gmid.models.ekv26 import Ekv26
+from gmid.models.sekv import Sekv
 
-_KINDS: tuple[type[Model], ...] = (Ekv26, Binned, Limited)
+_KINDS: tuple[type[Model], ...] = (Ekv26, Binned, Limited, Sekv)
 
 
 def restore(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from gmid.errors import InputError
 from gmid.models import binned
 from gmid.models.base import Model, Polarity
-from gmid.models.cards import ekv26, recognition
+from gmid.models.cards import ekv26, hand, recognition
 from gmid.models.cards.deck import Card
 from gmid.models.cards.devices import Device, bin_number
 from gmid.models.cards.places import clipped, listed
@@ -15,7 +15,10 @@ from gmid.models.cards.values import Values
 Builder = Callable[[str, Polarity, Card, Identity, Values], tuple[Model, dict[str, str]]]
 """Gives the model, and the reason why each parameter that it leaves out is left out."""
 
-_BUILDERS: dict[str, Builder] = {recognition.EKV26: ekv26.build}
+_BUILDERS: dict[str, Builder] = {
+    recognition.EKV26: ekv26.build,
+    recognition.SEKV: hand.build_sekv,
+}
 
 MOST_BINS = 1000
 
@@ -41,6 +44,12 @@ def build(name: str, device: Device, values: Values) -> Model:
         left_out |= omitted
     _warn_of_left_out(cards[0], name, left_out)
     _warn_of_fixed_geometry(name, values)
+    if identities[0].kind != recognition.EKV26:  # the hand models keep their own limits
+        if len(bins) > 1:
+            raise cards[1].place.error(
+                "only EKV 2.6 cards can be bins. Give this one its own name."
+            )
+        return model
     if len(bins) == 1 and not any(limits for _, limits in bins.values()):
         return model
     try:

@@ -1,6 +1,7 @@
 """Make an EKV 2.6 model of a card, and account for every parameter that it does not take."""
 
 import re
+from collections.abc import Collection, Iterable, Mapping
 
 from gmid.errors import InputError
 from gmid.models import ekv26_parameters as known
@@ -46,7 +47,7 @@ def build(
     """The model, and for each parameter that it leaves out, the reason."""
     given: dict[str, float] = {}
     left_out = {}
-    for key, field in _by_name(card, values).items():
+    for key, field in by_name(card, values, _ALIASES, _TAKEN).items():
         if key in _TAKEN:
             given[key] = _checked(key, field, values.of(field, card.setting))
         elif neutral := _neutral_values(key):
@@ -54,12 +55,8 @@ def build(
                 left_out[key] = "not modelled, so a simulator's results will differ"
         elif key not in _HARMLESS:
             left_out[key] = "unknown"
-    missing = [key.upper() for key in known.ELECTRICAL if key not in given]
-    if missing and card.type in known.MODULES.values():
-        raise card.place.error(
-            f"this card leaves {listed(missing)} to the defaults in its Verilog-A file, which gmid "
-            "does not read. Give every parameter, as gmid export --format osdi does."
-        )
+    if card.type in known.MODULES.values():
+        require_all(card, known.ELECTRICAL, given)
     option = None if "tnom" in given else values.option("tnom")
     if option and identity.family == "report":
         given["tnom"] = _checked("tnom", option.field, values.defined(option))
@@ -79,14 +76,26 @@ def build(
     return model, left_out
 
 
-def _by_name(card: Card, values: Values) -> dict[str, Field]:
+def require_all(card: Card, names: Iterable[str], given: Collection[str]) -> None:
+    """For the card of one of gmid's own Verilog-A modules."""
+    if missing := [key.upper() for key in names if key not in given]:
+        raise card.place.error(
+            f"this card leaves {listed(missing)} to the defaults in its Verilog-A file, which gmid "
+            "does not read. Give every parameter, as gmid export --format osdi does."
+        )
+
+
+def by_name(
+    card: Card, values: Values, aliases: Mapping[str, str], taken: Collection[str]
+) -> dict[str, Field]:
+    """The card's fields, with those that it inherits. It warns if one of `taken` is repeated."""
     result: dict[str, Field] = {}
     for source in (*card.ancestors, card):
         own: dict[str, Field] = {}
         for field in source.own_fields:
             field.check_form()
-            key = _ALIASES.get(field.name, field.name)
-            if key in _TAKEN and key in own:
+            key = aliases.get(field.name, field.name)
+            if key in taken and key in own:
                 _warn_of_repeat(own[key], field, card, values)
             own[key] = field
         result |= own

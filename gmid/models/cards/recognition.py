@@ -4,6 +4,7 @@ import re
 from collections.abc import Set
 from typing import NamedTuple
 
+from gmid.models import sekv_parameters
 from gmid.models.base import Polarity
 from gmid.models.cards.deck import Card
 from gmid.models.cards.places import clipped, listed
@@ -19,10 +20,12 @@ class Identity(NamedTuple):
 
 
 EKV26 = "ekv26"
+SEKV = "sekv"
 LEVEL_1 = "SPICE level 1 (square law)"
 
 _POLARITIES: dict[str, Polarity] = {"nmos": "nmos", "pmos": "pmos", "n": "nmos", "p": "pmos"}
 _POLARITIES |= {module: polarity for polarity, module in MODULES.items()}
+_POLARITIES |= {module: polarity for polarity, module in sekv_parameters.MODULES.items()}
 _EKV_MODULES: dict[str, Family] = {"ekv": "report", "ekv_va": "ekv_va", "ekv26_va": "verilog-a"}
 _EKV_MODULES |= dict.fromkeys(MODULES.values(), "report")
 _MOS_TYPE = re.compile(r"mos|ekv|bsim|psp|hisim|soi")
@@ -62,6 +65,8 @@ def is_transistor(card: Card) -> bool:
 
 def identify(card: Card, values: Values) -> Identity:
     names = card.fields.keys()
+    if card.type in (SEKV, *sekv_parameters.MODULES.values()):
+        return Identity(SEKV)
     if card.type in _EKV_MODULES:
         return _other_model(names) or Identity(EKV26, family=_EKV_MODULES[card.type])
     if card.type not in _POLARITIES:
