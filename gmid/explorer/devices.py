@@ -117,7 +117,7 @@ class Device:
         low, high = self.span(name)
         wishes = {"L": 2.78 * low, "vgs": 0.35 * high, "vds": high / 2, "temp": 27, "vsb": 0}
         if name == "W":
-            return float(min(self.table.axes["W"], key=lambda width: abs(width - 10e-6)))
+            return self.table._engine.default_width
         digits = 1 if name in ("L", "vgs") else 3
         return min(max(float(f"{wishes.get(name, low):.{digits}g}"), low), high)
 

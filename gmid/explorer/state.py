@@ -185,6 +185,7 @@ class State:
                     point = self.device.table.size(diode=self.diode, **given)  # type: ignore[arg-type]
                 else:
                     point = self.device.at(given, diode=self.diode)
+                point.to_dict()  # a transistor that is off warns when its ratios are first read
         except GmidError as error:
             results.error = str(error)
             return None

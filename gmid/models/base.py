@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
+from gmid.models import validity
 from gmid.models.export import cards
 from gmid.models.export.cards import Dialect, ModelCard
 from gmid.models.point import OperatingPoint, find_sweeps
@@ -40,6 +41,8 @@ class Ranges:
     """How far it moves for each kelvin."""
     plain: tuple[str, ...] = ()
     """The axes along which results are constant, or proportional to W, so that two nodes do."""
+    fineness: float = 1.0
+    """The number of nodes of L, VSB and VDS, relative to the usual."""
 
 
 class Model(ABC):
@@ -60,6 +63,8 @@ class Model(ABC):
     """All that `compute` can give."""
     smooth: ClassVar[bool] = True
     """False if results have kinks or steps, which interpolation must not overshoot."""
+    interpolable: ClassVar[bool] = True
+    """False if it has kinks in the bias, so that its tables must answer from the model itself."""
     saturation_only: ClassVar[bool] = False
     """True if the equations assume saturation, so that no current vanishes with VDS."""
 
@@ -129,7 +134,10 @@ class Model(ABC):
         inputs = {name: arguments.checked(name, v) for name, v in given.items() if v is not None}
         arguments.common_shape(inputs)
         self.check_geometry(inputs["L"], inputs["W"] / inputs["nf"])
-        return self.operating_point(inputs)
+        point = self.operating_point(inputs)
+        if self.saturation_only:
+            validity.warn_if_unsaturated(self.name, point.vds, point.vdsat)
+        return point
 
     def operating_point(self, inputs: Mapping[str, Floats]) -> OperatingPoint:
         """`evaluate` for inputs that are known to be valid."""
@@ -150,7 +158,13 @@ class Model(ABC):
             nudged = {**values, "vds": np.where(values["vds"], values["vds"], _NEARLY_ZERO_VDS)}
             near_zero = functools.cache(lambda: self.operating_point(nudged))
         swept = find_sweeps(inputs, shape)
-        return OperatingPoint(self.name, values, swept=swept, near_zero_vds=near_zero)
+        return OperatingPoint(
+            self.name,
+            values,
+            swept=swept,
+            near_zero_vds=near_zero,
+            saturation_only=self.saturation_only,
+        )
 
     def to_card(self, dialect: Dialect = "spice") -> str:
         """A SPICE card with every parameter, which `load_model` reads back as an equal model.
@@ -181,7 +195,7 @@ class Model(ABC):
     def _no_export(self, form: str) -> InputError:
         return InputError(
             f"{self.name} is a model of the kind {self.title}, which gmid cannot write as {form}. "
-            "Use an EKV 2.6 model."
+            "Write it as a SPICE card instead."
         )
 
     @property

@@ -6,8 +6,9 @@ from gmid.models.base import Model, Polarity
 from gmid.models.binned import Binned, Limited
 from gmid.models.ekv26 import Ekv26
 from gmid.models.sekv import Sekv
+from gmid.models.square_law import SquareLaw
 
-_KINDS: tuple[type[Model], ...] = (Ekv26, Binned, Limited, Sekv)
+_KINDS: tuple[type[Model], ...] = (Ekv26, Binned, Limited, Sekv, SquareLaw)
 
 
 def restore(

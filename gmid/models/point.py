@@ -7,7 +7,8 @@ import numpy as np
 
 from gmid import files, quantities, text
 from gmid.arguments import Floats
-from gmid.errors import UnknownNameError
+from gmid.errors import UnknownNameError, warn
+from gmid.models import validity
 from gmid.quantities import INPUTS
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ class OperatingPoint:
         notes: Sequence[str] = (),
         swept: Sequence[Sweep | None] = (),
         near_zero_vds: Callable[[], "OperatingPoint"] | None = None,
+        saturation_only: bool = False,
     ) -> None:
         self._title = title
         self._values = {name: np.asarray(array).view() for name, array in values.items()}
@@ -49,6 +51,8 @@ class OperatingPoint:
         self._notes = tuple(notes)
         self._swept = tuple(swept) or (None,) * len(self.shape)
         self._near_zero_vds = near_zero_vds
+        self._saturation_only = saturation_only
+        self._told_of_cut_off = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,6 +76,11 @@ class OperatingPoint:
         if not isinstance(key, str):
             return self._select(key)
         array = self._array(key)
+        if key not in self._values and validity.judging() and self._undefined(array).any():
+            if not self._told_of_cut_off:
+                self._told_of_cut_off = True
+                warn(f"{self._title} is cut off where VGS is below VT: {validity.CUT_OFF}.")
+            array = self._shown(key)
         if key == "nf" and not np.isnan(array).any():
             array = array.astype(np.int64)
         return _plain(array)
@@ -108,7 +117,24 @@ class OperatingPoint:
             {name: array[index] for name, array in self._values.items()},
             notes=self._notes,
             near_zero_vds=None if near is None else lambda: near()._select(index),
+            saturation_only=self._saturation_only,
         )
+
+    @property
+    def _cut_off(self) -> Any:
+        values = self._values
+        if "id" not in values or "vt" not in values:
+            return np.False_
+        return (values["id"] == 0) & (values["vgs"] <= values["vt"]) & (values.get("gds", 0) == 0)
+
+    def _undefined(self, array: Floats) -> Any:
+        """Where a ratio is 0/0 because the transistor is off."""
+        missing = np.isnan(array)
+        return missing & self._cut_off if missing.any() else missing
+
+    def _shown(self, name: str) -> Floats:
+        array = self._array(name)
+        return np.where(self._undefined(array), 0.0, array)
 
     def _array(self, name: str) -> Floats:
         if name in self._values:
@@ -176,6 +202,9 @@ class OperatingPoint:
         elif "ic" in names and self.region:
             heading += f": {self.region} inversion"
         lines = [heading, text.columns(body, "  "), *self._notes]
+        if count := int(np.sum(self._cut_off)):
+            which = f"{count} of {self._cut_off.size} points are " if self.shape else ""
+            lines.append(f"Warning: {which}cut off. With VGS below VT {validity.CUT_OFF}.")
         if self._knee in names:
             lines += self._saturation_warning()
         return "\n".join(lines)
@@ -184,7 +213,10 @@ class OperatingPoint:
         groups = [[quantities.find(name) for name in group if name in names] for group in _SUMMARY]
         rows: list[list[str]] = [[] for _ in range(max(map(len, groups)))]
         for group in filter(None, groups):
-            cells = [(quantity.label, quantity.format(self[quantity.name])) for quantity in group]
+            cells = [
+                (quantity.label, quantity.format(float(self._shown(quantity.name))))
+                for quantity in group
+            ]
             for index, row in enumerate(rows):
                 label, value = cells[index] if index < len(cells) else ("", "")
                 row += [label, value + "  "]
@@ -193,7 +225,7 @@ class OperatingPoint:
     def _sweep_rows(self, names: set[str]) -> list[list[str]]:
         varied = [name for name in ("vsb", "temp") if _varies(self._values[name])]
         return sweep_rows(
-            {n: self._array(n) for n in (*_SWEEP, *varied) if n in names} | self._asked()
+            {n: self._shown(n) for n in (*_SWEEP, *varied) if n in names} | self._asked()
         )
 
     def _saturation_warning(self) -> list[str]:
@@ -201,11 +233,13 @@ class OperatingPoint:
         count = int(np.sum(vds < knee))
         if not count:
             return []
+        wrong = [f"{validity.SATURATION_ONLY} there."] * self._saturation_only
         if self.shape:
-            return [f"Warning: {count} of {vds.size} points are not saturated."]
+            return [f"Warning: {count} of {vds.size} points are not saturated.", *wrong]
         below = quantities.find(self._knee).state(float(knee))
         return [
-            f"Warning: not saturated. {quantities.find('vds').state(self.vds)} is below {below}."
+            f"Warning: not saturated. {quantities.find('vds').state(self.vds)} is below {below}.",
+            *wrong,
         ]
 
 

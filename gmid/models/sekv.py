@@ -115,6 +115,7 @@ class Sekv(HandModel):
             body_shift=highest - float(bare.min()),
             drift=abs(self._parameters["tcv"]),
             plain=("W", "vds"),
+            fineness=2.0,
         )
 
     def model_cards(self, dialect: Dialect) -> list[ModelCard]:

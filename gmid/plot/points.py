@@ -7,6 +7,7 @@ import numpy as np
 from gmid import quantities
 from gmid.arguments import Floats
 from gmid.errors import OutOfRangeError
+from gmid.models import validity
 from gmid.models.base import Model
 from gmid.quantities import AXES, INPUTS
 from gmid.queries.table import Table, probe
@@ -25,6 +26,7 @@ def has(table: Table, name: str) -> bool:
     return known.issuperset(quantities.ingredients(name, known))
 
 
+@validity.unjudged()
 def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> dict[str, Floats]:
     """These quantities and the axes over a grid, with NaN wherever the source has no answer."""
     model, knee = table.model, []
@@ -57,6 +59,7 @@ def _ask(table: Table, names: list[str], at: At, **options: Any) -> Any:
     return table.lookup(names, **at, **options)
 
 
+@validity.unjudged()
 def empty(table: Table, at: At, *, diode: bool = False) -> OutOfRangeError:
     """The error for a chart without a point, with the reason for one in its middle."""
     reason = "These quantities have no finite value at this bias."

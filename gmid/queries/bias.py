@@ -8,6 +8,7 @@ import numpy as np
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, warn
+from gmid.models import validity
 from gmid.queries.engine import Engine, Line
 from gmid_kernels.tables import records
 
@@ -74,6 +75,14 @@ def lay_out(
     for row, value in enumerate(rows):
         inputs[row] = value
     return inputs.reshape(records.INPUT_COUNT, -1), Line(vds_slope, vsb_slope)
+
+
+def warn_if_unsaturated(engine: Engine, values: Mapping[str, Floats]) -> None:
+    """For a model that holds in saturation only. Its table need not store VDSAT."""
+    if (model := engine.contents.model) is not None and model.saturation_only:
+        found = np.isfinite(values["vgs"])
+        point = model.operating_point({name: values[name][found] for name in quantities.INPUTS})
+        validity.warn_if_unsaturated(engine.contents.title, point.vds, point.vdsat)
 
 
 def note_linear_scaling(engine: Engine, fingers: Floats) -> list[str]:

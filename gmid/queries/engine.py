@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from gmid import quantities, runtime
 from gmid.arguments import Floats
 from gmid.errors import InputError, warn
+from gmid.models.base import Model
 from gmid.quantities import AXES
 from gmid.queries.formulas import compile_quantity
 from gmid.tables.contents import Contents
@@ -45,6 +46,8 @@ class Plan:
     against: str
     line: Line
     columns: tuple[str, ...]
+    watch: bool
+    """Whether its answers go to the designer, and so deserve warnings."""
 
 
 class Engine:
@@ -53,7 +56,8 @@ class Engine:
         self.axes = contents.header.axes
         self.names = contents.header.names
         self.af = float(contents.header.attributes.get("af", 1.0))
-        self.default_width = float(min(self.axes["W"], key=lambda w: abs(w - 10e-6)))
+        self.default_width = _default_width(self.axes["W"], contents.model)
+        self.saturation_only = contents.model is not None and contents.model.saturation_only
         self.one_width = len(self.axes["W"]) == 1
         self._nodes = np.concatenate([_nodes(i, self.axes[name]) for i, name in enumerate(AXES)])
         self.plan = functools.lru_cache(maxsize=256)(self._plan)
@@ -93,14 +97,14 @@ class Engine:
         ):
             plan[field] = sum(1 << self.names.index(name) for name in names)
         columns = tuple(name for name in self.names if name in used | {"id", "gds", "gm"})
-        return Plan(record, outputs, against, line, columns)
+        return Plan(record, outputs, against, line, columns, watch)
 
     def _table_record(self) -> NDArray[np.void]:
         record = np.zeros(1, records.PLAN)
         plan, shape, model = record[0], self.contents.header.shape, self.contents.model
         plan["axes"] = [(sum(shape[:i]), shape[i], math.prod(shape[i + 1 :])) for i in range(6)]
         vds = self.axes["vds"]
-        vanish = len(vds) > 1 and not (model and model.saturation_only)
+        vanish = len(vds) > 1 and not self.saturation_only
         for index, name in enumerate(self.names):
             quantity = quantities.find(name)
             logarithmic = quantity.unit != "V" or name == "vdsat"
@@ -185,6 +189,13 @@ class Engine:
         self, outputs: Sequence[str], against: str, line: Line, inputs: Floats, *, watch: bool
     ) -> Floats:
         return self.run(self.plan(tuple(outputs), against, line, watch), inputs)
+
+
+def _default_width(nodes: Floats, model: Model | None) -> float:
+    """The node nearest 10 µm, or the nearest width of all if nodes are no better than the rest."""
+    if model is not None and "W" in model.ranges.plain:
+        return float(np.clip(10e-6, nodes[0], nodes[-1]))
+    return float(min(nodes, key=lambda width: abs(width - 10e-6)))
 
 
 def _nodes(axis: int, values: Floats) -> NDArray[np.void]:

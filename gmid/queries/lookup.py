@@ -9,6 +9,7 @@ import numpy as np
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import KeywordError, UnknownNameError, suggest
+from gmid.quantities import INPUTS
 from gmid.queries import bias, failures
 from gmid.queries.engine import Engine, Line, Plan
 from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, FOUND, STATUS, TARGET, WIDTH
@@ -81,6 +82,7 @@ class Lookups:
             raise KeywordError("lookup needs L. To solve for the length, use size.")
         rows = tuple(bias.ROWS.get(name, TARGET) for name in keywords)
         simple = not {"nf", "vgb", "vdb", *("W",) * engine.one_width} & set(keywords)
+        simple &= not engine.saturation_only
         plan = engine.plan(outputs, targets[0], Line(), True)
         return _Form(outputs, keywords, targets[0], plan, rows if simple else None)
 
@@ -134,6 +136,9 @@ class Lookups:
                 why = failures.explain(engine, form.against, line, inputs[:, np.argmax(failed)])
                 raise failures.refusal(why, failed, shape)
             result[:, failed] = np.nan
+        if engine.saturation_only and not {*form.outputs, form.against} <= {*INPUTS}:
+            found = engine.ask(INPUTS, form.against, line, inputs, watch=False)[FIRST_OUTPUT:]
+            bias.warn_if_unsaturated(engine, dict(zip(INPUTS, found[:, ~failed], strict=True)))
         if "W" in values:
             bias.note_linear_scaling(engine, inputs[WIDTH] / inputs[FINGERS])
         return [row.reshape(shape) if shape else row.item() for row in result[FIRST_OUTPUT:]]

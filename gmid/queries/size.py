@@ -9,6 +9,7 @@ import numpy as np
 from gmid import arguments, quantities
 from gmid.arguments import MAGNITUDES, Floats
 from gmid.errors import InputError, KeywordError
+from gmid.models import validity
 from gmid.models.point import OperatingPoint, find_sweeps
 from gmid.queries import bias, failures, targets, unreached
 from gmid.queries.engine import Engine
@@ -52,7 +53,7 @@ def size(
 
     inputs, line = bias.lay_out(engine, values, shape, diode=diode)
     widest = np.broadcast_to(widest, shape).ravel()
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), validity.unjudged():
         search = Search(engine, line, roles, inputs, widest, "nf" in values)
         sized = solve(search, on_model=on_model, watch=raster is None)
         if raster is not None and (errors == "nan" or not sized.failed.any()):
@@ -64,6 +65,7 @@ def size(
     result = {n: np.where(sized.failed, np.nan, v).reshape(shape) for n, v in sized.values.items()}
     result["af"] = np.broadcast_to(engine.af, shape)
     notes = [] if on_model else bias.note_linear_scaling(engine, result["W"] / result["nf"])
+    bias.warn_if_unsaturated(engine, result)
     swept = find_sweeps(values, shape)
     return operating_point(engine, result, notes=notes, swept=swept)
 

@@ -84,7 +84,13 @@ def operating_point(engine: Engine, values: Mapping[str, Floats], **more: Any) -
         return OperatingPoint("", nudged | dict(zip(engine.names, rows, strict=True)))
 
     limits = near_zero_vds if (values["vds"] == 0).any() else None
-    return OperatingPoint(engine.contents.title, values, near_zero_vds=limits, **more)
+    return OperatingPoint(
+        engine.contents.title,
+        values,
+        near_zero_vds=limits,
+        saturation_only=engine.saturation_only,
+        **more,
+    )
 
 
 def _misses(search: Search, values: Mapping[str, Floats], tolerance: float) -> NDArray[np.bool_]:

@@ -16,7 +16,7 @@ from gmid.models.point import OperatingPoint
 from gmid.quantities import AXES, INPUTS
 from gmid.queries import audit, failures
 from gmid.queries.bias import Errors
-from gmid.queries.engine import Engine
+from gmid.queries.exact import engine_for
 from gmid.queries.lookup import Lookups, Values
 from gmid.queries.size import size
 from gmid.tables.contents import Contents
@@ -34,7 +34,7 @@ class Table:
 
     def __init__(self, contents: Contents) -> None:
         self._contents = contents
-        self._engine = Engine(contents)
+        self._engine = engine_for(contents)
         self._lookups = Lookups(self._engine)
 
     @property

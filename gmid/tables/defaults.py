@@ -53,10 +53,11 @@ def default_axes(ranges: Ranges) -> dict[str, Floats]:
     length_count = int(np.clip(5 * math.log(longest / shortest) - 4, 6, 16))
     # The threshold rolls off over the shortest lengths, so any spare nodes go there.
     crowding = max(0.5, length_count / 20)
+    length_count = round(length_count * ranges.fineness)
     lengths = tidy(_graded(shortest, longest, length_count, crowding * shortest))
     middle = 10e-6 if 4 * narrowest < 10e-6 < widest else math.sqrt(narrowest * widest)
     widths = tidy([narrowest, min(2 * narrowest, (narrowest + middle) / 2), middle, widest])
-    vsb_count = int(np.clip(round(ranges.body_shift / 0.04) + 2, 5, 14))
+    vsb_count = round(ranges.fineness * np.clip(round(ranges.body_shift / 0.04) + 2, 5, 14))
     drifts = ranges.drift > 0.8e-3
     axes = {
         "temp": np.array(
@@ -67,5 +68,6 @@ def default_axes(ranges: Ranges) -> dict[str, Floats]:
         "vsb": _voltages(_graded(0.0, ranges.vsb, vsb_count, -1.2 * ranges.vsb)),
         "vgs": _gate_voltages(ranges),
     }
-    vds_count = min(_MOST_POINTS // math.prod(map(len, axes.values())), 64)
-    return {**axes, "vds": _voltages(_graded(0.0, ranges.vdd, vds_count, -0.3))}
+    vds_count = min(_MOST_POINTS // math.prod(map(len, axes.values())), round(64 * ranges.fineness))
+    axes["vds"] = _voltages(_graded(0.0, ranges.vdd, max(vds_count, 2), -0.3))
+    return axes | {name: axes[name][[0, -1]] for name in ranges.plain}

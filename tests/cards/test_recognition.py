@@ -32,8 +32,7 @@ def test_process_parameters(load):
 @pytest.mark.parametrize(
     ("card", "name"),
     [
-        ("nmos level=1 vto=0.5", "level 1 (square law)"),
-        ("nmos vto=0.5 kp=50u lambda=0.02", "level 1 (square law)"),
+        ("nmos vto=0.5 kp=50u cox=3m tcv=1m", "level 1 has no COX"),
         ("nmos ucrit=1e4 uexp=0.1 nfs=1e11", "level 2"),
         ("nmos level=3", "level 3"),
         ("nmos level=5 vfb=-0.8 phi=0.7 k1=0.7 mu0=400 mus0=500", "BSIM2"),

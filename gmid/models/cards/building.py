@@ -18,6 +18,7 @@ Builder = Callable[[str, Polarity, Card, Identity, Values], tuple[Model, dict[st
 _BUILDERS: dict[str, Builder] = {
     recognition.EKV26: ekv26.build,
     recognition.SEKV: hand.build_sekv,
+    recognition.LEVEL_1: hand.build_square_law,
 }
 
 MOST_BINS = 1000
@@ -84,8 +85,8 @@ def _identity(card: Card, values: Values) -> Identity:
     if identity.kind not in _BUILDERS:
         raise card.place.error(
             f"{clipped(card.name)} is a card for {identity.kind} ({identity.evidence}), "
-            "not EKV 2.6. Sweep it in your simulator, then import the table (gmid convert, "
-            "gmid.open_table) or fit a card to it (gmid fit)."
+            "not EKV 2.6, sEKV or level 1. Sweep it in your simulator, then import the table "
+            "(gmid convert, gmid.open_table) or fit a card to it (gmid fit)."
         )
     return identity
 

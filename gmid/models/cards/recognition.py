@@ -21,7 +21,7 @@ class Identity(NamedTuple):
 
 EKV26 = "ekv26"
 SEKV = "sekv"
-LEVEL_1 = "SPICE level 1 (square law)"
+LEVEL_1 = "square-law"
 
 _POLARITIES: dict[str, Polarity] = {"nmos": "nmos", "pmos": "pmos", "n": "nmos", "p": "pmos"}
 _POLARITIES |= {module: polarity for polarity, module in MODULES.items()}
@@ -41,6 +41,9 @@ _OTHER_LEVELS: dict[float, str] = {
 }
 _EKV_MARKS = frozenset({
     "e0", "eo", "ucrit", "leta", "weta", "q0", "qo", "lk", "iba", "ibb", "ibn", "ucex", "ibbt",
+})
+_NOT_LEVEL_1 = frozenset({
+    "cox", "xj", "dl", "dw", "theta", "tcv", "bex", "hdif", "vfb", "vmax", "avto", "akp", "agamma",
 })
 # Parameters that EKV 2.6 lacks. A model comes before those whose names it inherits.
 _OTHER_MARKS = {
@@ -72,13 +75,7 @@ def identify(card: Card, values: Values) -> Identity:
     if card.type not in _POLARITIES:
         return Identity(clipped(card.type.upper()), "its type")
     if "level" not in names:
-        if found := _other_model(names):
-            return found
-        if names & _EKV_MARKS:
-            return Identity(EKV26)
-        return Identity(
-            LEVEL_1, "no LEVEL and no parameter peculiar to EKV; if it is, add LEVEL=44"
-        )
+        return _without_level(names)
     level = values.of(card.fields["level"], card.setting)
     if level in _EKV_LEVELS:
         return _other_model(names) or Identity(EKV26, family=_EKV_LEVELS[level])
@@ -86,6 +83,20 @@ def identify(card: Card, values: Values) -> Identity:
         return Identity(_OTHER_LEVELS[level], f"LEVEL = {level:g}")
     known = ", ".join(map(str, _EKV_LEVELS))
     return _other_model(names) or Identity(f"level {level:g}", f"EKV 2.6 is level {known}")
+
+
+def _without_level(names: Set[str]) -> Identity:
+    """SPICE takes level 1, which fits only if the card has nothing that level 1 lacks."""
+    if found := _other_model(names if names & _EKV_MARKS else names - {"nss", "tpg"}):
+        return found
+    if names & _EKV_MARKS:
+        return Identity(EKV26)
+    if doubtful := sorted(name.upper() for name in names & _NOT_LEVEL_1):
+        return Identity(
+            "an unclear model",
+            f"no LEVEL, and level 1 has no {listed(doubtful)}; add LEVEL=44 for EKV, or LEVEL=1",
+        )
+    return Identity(LEVEL_1)
 
 
 def _other_model(names: Set[str]) -> Identity | None:

@@ -14,9 +14,13 @@ def write(source: str, title: str, card: ModelCard) -> str:
         "TITLE": remark(title),
         "MODULE": card.type,
         "PARAMETERS": "\n".join(_declaration(*item) for item in defaults.items()),
+        "CHARGE": _read("charge.vams").rstrip(),
     }
-    template = Path(__file__).with_name(source).read_text(encoding="ascii")
-    return re.sub(r"@([A-Z]+)@", lambda match: parts[match[1]], template)
+    return re.sub(r"@([A-Z]+)@", lambda match: parts[match[1]], _read(source))
+
+
+def _read(source: str) -> str:
+    return Path(__file__).with_name(source).read_text(encoding="ascii")
 
 
 def _declaration(name: str, value: float) -> str:

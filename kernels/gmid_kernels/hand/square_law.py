@@ -9,7 +9,7 @@ from gmid_kernels.hand.points import entry, layout, load_points
 from gmid_kernels.jit import FAST, inline, routine
 from gmid_kernels.tile import LANES, Tile, copy_rows, read_lane, whole_vectors, write_lane
 
-OUTPUTS = ("id", "gm", "gds", "gmb", "vt", "vdsat", "ic", "sth", "cgg", "cgs", "cgd")
+OUTPUTS = ("id", "gm", "gds", "gmb", "vt", "vdsat", "ic", "sth", "cgg", "cgs", "cgd", "cgb")
 
 
 class Card(NamedTuple):
@@ -101,9 +101,10 @@ def _outputs(t: Tile, count: int) -> None:
         oxide = c.cox * width * channel
         source, drain, bulk = meyer(vov, phi, tilt)
         cgs, cgd = oxide * source + c.cgso * width, oxide * drain + c.cgdo * width
-        cgg = cgs + cgd + oxide * bulk + c.cgbo * channel
+        cgb = oxide * bulk + c.cgbo * channel  # an output, since Cgg − Cgs − Cgd would not be 0
         ic = tail * (vdsat * per_joint) * (vdsat * per_joint)
-        write_lane(t.outputs, i, (current, gm, gds, body * gm, vt, vdsat, ic, sth, cgg, cgs, cgd))
+        results = current, gm, gds, body * gm, vt, vdsat, ic, sth, cgs + cgd + cgb, cgs, cgd, cgb
+        write_lane(t.outputs, i, results)
 
 
 def _evaluate(tiles: Any, inputs: Any, start: int, stop: int, chosen: Any, out: Any) -> bool:
