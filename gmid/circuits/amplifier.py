@@ -178,11 +178,13 @@ class Amplifier:
 
         A simulation stands beside the prediction, and results of `check` follow under their labels.
         """
-        parts = (
+        parts: tuple[str, ...] = (
             report.conditions(self._circuit),
             report.devices(self._circuit, self.devices),
             report.performance(self._spec, self.predicted, simulated),
         )
+        if any(isinstance(source, Table) for source in self._sources.values()):
+            parts += ("From imported tables, in which IC and VDSAT may be estimates.",)
         others = {label: check.predicted for label, check in (checks or {}).items()}
         return "\n\n".join([*parts, *[report.corners(self._spec, others)] * bool(others)])
 

@@ -83,6 +83,8 @@ def _step(circuit: Circuit, states: Mapping[str, State]) -> dict[str, float]:
 def settle(circuit: Circuit, sources: Sources) -> tuple[Circuit, dict[str, State]]:
     """The circuit with node voltages at which every current balances, and its devices there."""
     states = _states(circuit, sources)
+    if states is None:
+        operating_points(circuit, sources)  # a table says best what it lacks
     for _ in range(_MOST_STEPS):
         if states is None:
             break

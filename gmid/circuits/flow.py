@@ -81,6 +81,8 @@ def design(
         polarity: _table(polarity, given[polarity], noise is not None)
         for polarity in ("nmos", "pmos")
     }
+    if tables["nmos"].path == tables["pmos"].path:
+        raise InputError(f"nmos and pmos are both {tables['nmos'].name}. Each needs its own table.")
     if temp is None:
         temps = tables["nmos"].axes["temp"]
         given["temp"] = temps[0] if len(temps) == 1 else 27.0

@@ -86,6 +86,8 @@ def positive(name: str, value: Any, unit: str = "", *, or_zero: bool = False) ->
     if name in _PLAUSIBLE and number >= _PLAUSIBLE[name][0]:
         _, unit, example = _PLAUSIBLE[name]
         raise InputError(f"{name} = {number:g} is far too large. It is in {unit}, as in {example}.")
+    if name in ("gbw", "slew_rate") and number < 1:
+        raise InputError(f"{name} = {number:g} is far too small. m is milli; for mega, write M.")
     return number
 
 

@@ -2,17 +2,19 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import typer
 
 from gmid.cli import options, output
 from gmid.cli.options import Text, value
-from gmid.errors import InputError, KeywordError
+from gmid.errors import GmidError, InputError, KeywordError
 from gmid.text import printable
 
 if TYPE_CHECKING:
     from gmid.circuits import Amplifier, Performance
+
+_SIMULATORS: Final = ("ngspice", "vacask")
 
 
 class Polarity(StrEnum):
@@ -105,22 +107,33 @@ def amp(
     given |= {name: options.table(source, corner, param) for name, source in sources.items()}
     amplifier = design(topology, input=polarity.value, fix=_fixed(fix), seed=seed, **given)
 
-    checks = _checks(amplifier, sources, check_temp, check_corner, param)
-    written = (
-        [amplifier.write_netlist(netlist, s) for s in ("ngspice", "vacask")] if netlist else []
-    )
-    simulated = amplifier.simulate() if verify else None
-    if bode:
-        written.append(_draw_bode(amplifier, simulated, bode))
+    try:
+        checks = _checks(amplifier, sources, check_temp, check_corner, param)
+        written = [amplifier.write_netlist(netlist, s) for s in _SIMULATORS if netlist]
+        simulated = amplifier.simulate() if verify else None
+        if bode:
+            written.append(_draw_bode(amplifier, simulated, bode))
+    except GmidError:
+        _show(amplifier, None, {}, as_json)  # the design stands, whatever failed after it
+        raise
+    _show(amplifier, simulated, checks, as_json)
+    for path in () if as_json else written:
+        print(printable(f"Wrote {path}"))
+
+
+def _show(
+    amplifier: "Amplifier",
+    simulated: "Performance | None",
+    checks: dict[str, "Amplifier"],
+    as_json: bool,
+) -> None:
     if as_json:
         extra: dict[str, Any] = {"simulated": simulated.to_dict()} if simulated else {}
         if checks:
             extra["checks"] = {name: check.to_dict() for name, check in checks.items()}
         output.print_json(amplifier.to_dict() | extra)
-        return
-    print(amplifier.report(simulated, checks))
-    for path in written:
-        print(printable(f"Wrote {path}"))
+    else:
+        print(amplifier.report(simulated, checks))
 
 
 def _draw_bode(amplifier: "Amplifier", simulated: "Performance | None", path: Path) -> Path:

@@ -2,11 +2,12 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gmid.errors import KeywordError
+from gmid.errors import FileError, KeywordError
 
 
 def _jsonable(value: Any) -> Any:
@@ -23,8 +24,10 @@ def print_json(values: Mapping[str, Any]) -> None:
     print(json.dumps(_jsonable(values), indent=2))
 
 
-def show(values: Mapping[str, Any], text: str, as_json: bool, csv: Path | None) -> None:
-    """`values` are named scalars, or arrays of one shape."""
+def show(
+    values: Mapping[str, Any], text: str, as_json: bool, csv: Path | None, source: str = ""
+) -> None:
+    """`values` are named scalars, or arrays of one shape. `source` is what they came from."""
     from gmid import files
     from gmid.text import csv_columns
 
@@ -32,6 +35,11 @@ def show(values: Mapping[str, Any], text: str, as_json: bool, csv: Path | None) 
     if as_json and printed:
         raise KeywordError("--json and --csv - would both print. Give --csv a file.")
     if csv is not None and not printed:
+        with files.explained("write", csv):
+            taken = csv.is_file() and csv.stat().st_size > 0
+            is_source = taken and os.path.exists(source) and csv.samefile(source)  # noqa: PTH110
+        if is_source or (taken and csv.suffix.lower() != ".csv"):
+            raise FileError(f"--csv would overwrite {csv}. Choose another name, ending in .csv.")
         files.write_text(csv, csv_columns(values))
     if printed:
         print(csv_columns(values), end="")

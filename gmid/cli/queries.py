@@ -54,7 +54,7 @@ def op(
     if missing := [f"--{name}" for name in ("L", "W", "vgs", "vds") if name not in given]:
         raise KeywordError(f"gmid op needs {' and '.join(missing)}.")
     point = options.model(source, corner, param).evaluate(**given)
-    output.show(point.to_dict(), str(point), as_json, csv)
+    output.show(point.to_dict(), str(point), as_json, csv, source)
 
 
 def size(
@@ -103,7 +103,7 @@ def size(
         errors=errors.value,
         **given,
     )
-    output.show(point.to_dict(), str(point), as_json, csv)
+    output.show(point.to_dict(), str(point), as_json, csv, table)
 
 
 def _split(words: list[str], declared: dict[str, Text]) -> tuple[list[str], dict[str, Text]]:
@@ -170,4 +170,4 @@ def lookup(
         at = (quantities.find(n).state(found[n]) for n in INPUTS if n not in (*asked, "nf"))
         rows = [(q.label, q.format(found[q.name])) for q in map(quantities.find, asked)]
         text = f"{opened.name} at {', '.join(at)}\n{columns(rows, '  ')}"
-    output.show(found, text, as_json, csv)
+    output.show(found, text, as_json, csv, table)

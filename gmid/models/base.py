@@ -158,9 +158,12 @@ class Model(ABC):
             nudged = {**values, "vds": np.where(values["vds"], values["vds"], _NEARLY_ZERO_VDS)}
             near_zero = functools.cache(lambda: self.operating_point(nudged))
         swept = find_sweeps(inputs, shape)
+        # Legal biases, but more often a PMOS's own signs.
+        signed = self.polarity == "pmos" and any((inputs[n] < -0.2).any() for n in ("vgs", "vsb"))
         return OperatingPoint(
             self.name,
             values,
+            notes=[arguments.MAGNITUDES] * signed,
             swept=swept,
             near_zero_vds=near_zero,
             saturation_only=self.saturation_only,

@@ -52,6 +52,8 @@ def lay_out(
     engine: Engine, values: Mapping[str, Floats], shape: tuple[int, ...], *, diode: bool
 ) -> tuple[Floats, Line]:
     """The kernel's inputs for the geometry and bias among `values`, and their line."""
+    if diode not in (True, False):
+        raise InputError(f"diode = {diode!r} must be True or False.")
     drains = [name for name in ("vds", "vdb") if name in values] + ["diode"] * bool(diode)
     sources = [name for name in ("vsb", "vgb") if name in values]
     for names, terminal in ((drains, "drain"), (sources, "source")):

@@ -100,9 +100,13 @@ def explain(engine: Engine, against: str, line: Line, point: Floats) -> str:
         return f"No VGS gives {quantity.state(target)} at {device}: the curve leaps over it."
     above = target > high
     wanted, limit = distinct(quantity, target, high if above else low)
-    where = " within the table's VDS and VSB" if line != Line() else ""
-    if line == Line():
-        where = f" at {quantities.find('vds').state(point[records.VDS])}"
+    where = f" at {quantities.find('vds').state(point[records.VDS])}"
+    if line.vds_slope:
+        offset = quantities.find("vds").format(abs(point[records.VDS]))
+        sign = "−" if point[records.VDS] < 0 else "+"
+        where = " with VDS = VGS" + f" {sign} {offset}" * bool(point[records.VDS])
+    if line.vsb_slope:
+        where += f" and {quantities.find('vgb').state(point[records.VSB])}"
     return (
         f"{quantity.label} = {wanted} is {'above' if above else 'below'} the {limit} that {device} "
         f"reaches. Its range{where} is {quantity.format(low, 3)} to {quantity.format(high, 3)}."

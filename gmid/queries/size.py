@@ -8,7 +8,7 @@ import numpy as np
 
 from gmid import arguments, quantities
 from gmid.arguments import MAGNITUDES, Floats
-from gmid.errors import InputError, KeywordError
+from gmid.errors import InputError, KeywordError, warn
 from gmid.models import validity
 from gmid.models.point import OperatingPoint, find_sweeps
 from gmid.queries import bias, failures, targets, unreached
@@ -17,11 +17,13 @@ from gmid.queries.lookup import canonical_keywords
 from gmid.queries.search import Search
 from gmid.queries.sized import Sized, operating_point, solve
 from gmid.queries.targets import TARGETS
+from gmid.text import printable
 from gmid_kernels.tables.records import FINGERS
 
 _KEYWORDS = (*TARGETS, *bias.BIAS, "nf")
 _OPTIONS = ("refine", "snap", "max_finger_width")
 _L, _W = quantities.find("L"), quantities.find("W")
+_FAR_SNAP = 0.25
 _REFINED, _PROMISED = 1e-9, 1e-3  # how near the model must come, with `refine` and unasked
 
 
@@ -57,8 +59,9 @@ def size(
         search = Search(engine, line, roles, inputs, widest, "nf" in values)
         sized = solve(search, on_model=on_model, watch=raster is None)
         if raster is not None and (errors == "nan" or not sized.failed.any()):
-            goals = {}
+            goals, wanted = {}, sized.values
             sized = solve(_snapped(sized, *raster), on_model=on_model, watch=True)
+            _warn_of_coarse_snap(wanted, sized.values)
         if errors == "raise" and sized.failed.any():
             raise failures.refusal(unreached.explain(sized, goals), sized.failed, shape)
 
@@ -66,6 +69,13 @@ def size(
     result["af"] = np.broadcast_to(engine.af, shape)
     notes = [] if on_model else bias.note_linear_scaling(engine, result["W"] / result["nf"])
     bias.warn_if_unsaturated(engine, result)
+    if estimated := engine.contents.header.attributes.get("estimated"):
+        notes.append(f"Estimated on import: {printable(str(estimated))}.")
+    if engine.one_width and (thin := result["W"] < engine.axes["L"][0]).any():
+        warn(
+            f"{_W.state(arguments.first(result['W'], thin))} is less than the table's shortest L, "
+            "and cannot be made. Use a longer L, or more current."
+        )
     swept = find_sweeps(values, shape)
     return operating_point(engine, result, notes=notes, swept=swept)
 
@@ -120,6 +130,14 @@ def _raster(engine: Engine, snap: Any, widest: Floats) -> tuple[float, float]:
                 f"snap = {quantity.format(step)}. Choose a finer grid."
             )
     return float(steps[0]), float(steps[-1])
+
+
+def _warn_of_coarse_snap(wanted: Mapping[str, Floats], snapped: Mapping[str, Floats]) -> None:
+    for quantity in (_W, _L):
+        before, after = wanted[quantity.name], snapped[quantity.name]
+        if (far := np.abs(after / before - 1) > _FAR_SNAP).any():
+            ends = (quantity.format(arguments.first(sizes, far)) for sizes in (before, after))
+            warn(f"snap moves {quantity.label} from {' to '.join(ends)}, far from the targets.")
 
 
 def _snapped(sized: Sized, width_step: float, length_step: float) -> Search:

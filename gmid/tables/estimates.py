@@ -110,5 +110,5 @@ def inversion(
         source = j if vds[j] > 0 else j + 1
         normalised = current[t, ..., source, :] / specific[t, ..., None]
         ic[t, ..., j, :] = _forward_current(normalised, vds[source] / ut[t])
-    vdsat = 2 * ut.reshape(-1, 1, 1, 1, 1, 1) * np.sqrt(ic + 4)
+    vdsat = 2 * ut.reshape(-1, 1, 1, 1, 1, 1) * (np.sqrt(ic) + 2)
     return {"ic": ic} if "vdsat" in arrays else {"ic": ic, "vdsat": vdsat}

@@ -38,7 +38,7 @@ def _range(text: str, name: str, unit: str) -> Floats:
     if steps >= MOST_NODES:
         raise InputError(f"{name} = {text!r} has over {MOST_NODES:,} points. Use a larger step.")
     if abs(steps - round(steps)) > 1e-6 or (round(steps) == 0 and start != stop):
-        raise InputError(f"{name} = {text!r} does not end on a step. Change the stop or the step.")
+        raise InputError(f"{name} = {text!r} does not end on a step. A range is start:stop:step.")
     if geometric:
         return tidy(np.geomspace(start, stop, round(steps) + 1))
     values = np.linspace(start, stop, round(steps) + 1)

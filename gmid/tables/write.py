@@ -92,6 +92,8 @@ def check_room(path: Path, header: Header, needed: float) -> None:
 
 def _check_replaceable(path: Path) -> None:
     """A slip such as `-o pdk.lib` must not cost the user a file that is not a table."""
+    if path.suffix.lower() in (".mat", ".csv"):
+        raise FileError(f"A build writes .h5. Convert that to {path.name} with gmid convert.")
     if path.exists() and path.suffix not in (".h5", ".hdf5", ".nc") and path.stat().st_size:
         with path.open("rb") as file:
             if file.read(len(layout.SIGNATURE)) != layout.SIGNATURE:
