@@ -13,7 +13,7 @@ from gmid.models.point import OperatingPoint
 from gmid.plot import data
 from gmid.quantities import AXES
 from gmid.queries.open import table_from
-from gmid.queries.table import Table
+from gmid.queries.table import Table, default_width_of
 from gmid.tables.formats import is_table
 from gmid.text import printable
 
@@ -117,7 +117,7 @@ class Device:
         low, high = self.span(name)
         wishes = {"L": 2.78 * low, "vgs": 0.35 * high, "vds": high / 2, "temp": 27, "vsb": 0}
         if name == "W":
-            return self.table._engine.default_width
+            return default_width_of(self.table)
         digits = 1 if name in ("L", "vgs") else 3
         return min(max(float(f"{wishes.get(name, low):.{digits}g}"), low), high)
 

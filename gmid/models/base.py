@@ -42,7 +42,7 @@ class Ranges:
     plain: tuple[str, ...] = ()
     """The axes along which results are constant, or proportional to W, so that two nodes do."""
     fineness: float = 1.0
-    """The number of nodes of L, VSB and VDS, relative to the usual."""
+    """The number of nodes of L, VDS and temperature, relative to the usual."""
 
 
 class Model(ABC):

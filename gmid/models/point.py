@@ -65,8 +65,8 @@ class OperatingPoint:
 
     @property
     def saturated(self) -> Any:
-        """Whether VDS reaches VDSAT, or 2 ID/gm for data that has no VDSAT."""
-        return _plain(self._array("vds") >= self._array(self._knee))
+        """Whether VDS reaches VDSAT, or 2 ID/gm for data that has no VDSAT. False if cut off."""
+        return _plain((self._array("vds") >= self._array(self._knee)) & ~self._cut_off)
 
     @property
     def _knee(self) -> str:
@@ -122,10 +122,7 @@ class OperatingPoint:
 
     @property
     def _cut_off(self) -> Any:
-        values = self._values
-        if "id" not in values or "vt" not in values:
-            return np.False_
-        return (values["id"] == 0) & (values["vgs"] <= values["vt"]) & (values.get("gds", 0) == 0)
+        return validity.cut_off(self._values)
 
     def _undefined(self, array: Floats) -> Any:
         """Where a ratio is 0/0 because the transistor is off."""
@@ -202,11 +199,10 @@ class OperatingPoint:
         elif "ic" in names and self.region:
             heading += f": {self.region} inversion"
         lines = [heading, text.columns(body, "  "), *self._notes]
-        if count := int(np.sum(self._cut_off)):
-            which = f"{count} of {self._cut_off.size} points are " if self.shape else ""
-            lines.append(f"Warning: {which}cut off. With VGS below VT {validity.CUT_OFF}.")
+        lines += validity.cut_off_lines(self._cut_off)
         if self._knee in names:
-            lines += self._saturation_warning()
+            knee = self._knee, self._array(self._knee)
+            lines += validity.saturation_lines(self._array("vds"), *knee, self._saturation_only)
         return "\n".join(lines)
 
     def _point_rows(self, names: set[str]) -> list[list[str]]:
@@ -227,20 +223,6 @@ class OperatingPoint:
         return sweep_rows(
             {n: self._shown(n) for n in (*_SWEEP, *varied) if n in names} | self._asked()
         )
-
-    def _saturation_warning(self) -> list[str]:
-        vds, knee = self._array("vds"), self._array(self._knee)
-        count = int(np.sum(vds < knee))
-        if not count:
-            return []
-        wrong = [f"{validity.SATURATION_ONLY} there."] * self._saturation_only
-        if self.shape:
-            return [f"Warning: {count} of {vds.size} points are not saturated.", *wrong]
-        below = quantities.find(self._knee).state(float(knee))
-        return [
-            f"Warning: not saturated. {quantities.find('vds').state(self.vds)} is below {below}.",
-            *wrong,
-        ]
 
 
 class _Arrays:

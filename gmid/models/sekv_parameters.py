@@ -83,7 +83,8 @@ def merged(old: Mapping[str, float], given: Mapping[str, float]) -> dict[str, fl
 
 def as_laws(values: Mapping[str, float]) -> dict[str, float]:
     """One complete set for every model: a fixed parameter is a law with A = B = 0."""
-    rest, laws = dict(values), {}
+    rest = dict(values)
+    laws: dict[str, float] = {}
     for law, fixed in LAWS.items():
         constant = (0.0, 0.0, rest.pop(fixed, 0.0), 1e-6)
         laws |= {name: rest.pop(name, c) for name, c in zip(terms(law), constant, strict=True)}

@@ -9,7 +9,7 @@ Parameters keep a card's signs, and SPICE's defaults. Two are optional:
 
 import math
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, ClassVar, Self
 
 from gmid import arguments
 from gmid.arguments import Floats
@@ -51,7 +51,7 @@ class SquareLaw(HandModel):
     revision = 1
     smooth = False
     interpolable = False
-    kernels = square_law
+    kernels: ClassVar[Any] = square_law
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         """`parameters` must be complete. `from_card` fills in those that a card leaves out."""

@@ -1,10 +1,11 @@
 """Tell the designer of points at which a model's numbers do not mean what they seem to."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gmid import quantities
 from gmid.arguments import Floats, first
@@ -40,3 +41,30 @@ def warn_if_unsaturated(name: str, vds: Floats, vdsat: Floats) -> None:
         )
         where = f" at {below.sum()} of {below.size} points" if below.size > 1 else ""
         warn(f"{name} is not saturated{where}: {have} is below {need}. {SATURATION_ONLY} there.")
+
+
+def cut_off(values: Mapping[str, Floats]) -> NDArray[np.bool_]:
+    """Where there is no channel at all, as in the square law below threshold."""
+    if "id" not in values or "vt" not in values:
+        return np.zeros(values["vgs"].shape, bool)
+    still = (values["id"] == 0) & (values.get("gds", 0) == 0)
+    return np.asarray(still & (values["vgs"] <= values["vt"]))
+
+
+def cut_off_lines(off: NDArray[np.bool_]) -> list[str]:
+    """What a printed operating point ends with, like `saturation_lines`."""
+    which = f"{off.sum()} of {off.size} points are " if off.ndim else ""
+    return [f"Warning: {which}cut off. With VGS below VT {CUT_OFF}."] if off.any() else []
+
+
+def saturation_lines(vds: Floats, knee_name: str, knee: Floats, saturation_only: bool) -> list[str]:
+    if not (count := int(np.sum(vds < knee))):
+        return []
+    wrong = [f"{SATURATION_ONLY} there."] * saturation_only
+    if vds.ndim:
+        return [f"Warning: {count} of {vds.size} points are not saturated.", *wrong]
+    have, need = (
+        quantities.find("vds").state(float(vds)),
+        quantities.find(knee_name).state(float(knee)),
+    )
+    return [f"Warning: not saturated. {have} is below {need}.", *wrong]

@@ -110,8 +110,11 @@ def _grid(table: Table, given: points.At, diode: bool) -> tuple[Floats, Floats]:
 
 def _contours(ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], name: str) -> Line2D:
     quantity, index = quantities.find(name), _CONTOURS.index(name)
-    if name not in found or not np.isfinite(found[name]).any():
-        return Line2D([], [], linestyle="none", label=f"no {quantity.label} in this table")
+    known = found.get(name, np.empty(0))
+    distinct = np.unique(known[~np.isnan(known)])
+    if len(distinct) < 2:
+        words = f"{quantity.state(distinct[0])} throughout" if len(distinct) else ""
+        return Line2D([], [], linestyle="none", label=words or f"no {quantity.label} in this table")
     pen = style.pen(index, index)
     pen["linewidth"] = 1.1
     values = np.ma.log10(np.ma.masked_invalid(found[name]))

@@ -11,6 +11,7 @@ from gmid.models import validity
 from gmid.models.base import Model
 from gmid.quantities import AXES, INPUTS
 from gmid.queries.table import Table, probe
+from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 
 At = dict[str, Any]
 """Floats or arrays, by the names of their quantities."""
@@ -19,6 +20,9 @@ SETTINGS = ("L", "W", "nf", "vds", "vdb", "vsb", "vgb", "temp")
 """What may be fixed without setting the level of inversion."""
 
 _VANISHED = 1e-45  # the interpolator's stand-in for the zero at VDS = 0
+_ROUNDING = 2e-6  # of a ratio of float32 values, interpolated
+_RUNAWAY = ("gm_id", "gm_gds")
+_MOST_GM_ID_KELVIN = ELEMENTARY_CHARGE / BOLTZMANN * (1 + 1e-9)  # gm/ID is at most q/kT
 
 
 def has(table: Table, name: str) -> bool:
@@ -32,14 +36,28 @@ def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> 
     model, knee = table.model, []
     if model is not None and model.saturation_only:
         knee = ["vdsat" if has(table, "vdsat") else "vstar"]
-    names = list(dict.fromkeys([*names, *AXES, *knee]))
+    unbounded = model is not None and not model.interpolable and "gm_id" not in at
+    guide = ["gm_id"] if unbounded and has(table, "gm_id") else []
+    names = list(dict.fromkeys([*names, *AXES, *knee, *guide]))
     if model is not None and at.keys() - set(SETTINGS) == {"vgs"}:
         answer = _on_model(model, names, probe(table, INPUTS, diode=diode, **at))
     else:
         answer = _ask(table, names, at, diode=diode, errors="nan")
     found = {name: np.where(np.abs(answer[name]) < _VANISHED, 0.0, answer[name]) for name in names}
+    if guide:
+        # At a sharp threshold these run away, so they end where no real transistor can follow.
+        beyond = found["gm_id"] * (found["temp"] + ZERO_CELSIUS) > _MOST_GM_ID_KELVIN
+        found |= {name: np.where(beyond, np.nan, found[name]) for name in _RUNAWAY if name in found}
     valid = found["vds"] >= found[knee[0]] if knee else True
-    return {name: np.where(valid, values, np.nan) for name, values in found.items()}
+    return {name: _levelled(np.where(valid, values, np.nan)) for name, values in found.items()}
+
+
+def _levelled(values: Floats) -> Floats:
+    """A constant without its rounding errors, which an axis would magnify to fill the chart."""
+    finite = np.isfinite(values)
+    if not finite.any() or np.ptp(values[finite]) > _ROUNDING * np.abs(values[finite]).max():
+        return values
+    return np.where(finite, np.median(values[finite]), values)
 
 
 def _on_model(model: Model, names: list[str], inputs: dict[str, Floats]) -> dict[str, Floats]:

@@ -84,7 +84,9 @@ def warn_if_unsaturated(engine: Engine, values: Mapping[str, Floats]) -> None:
     if (model := engine.contents.model) is not None and model.saturation_only:
         found = np.isfinite(values["vgs"])
         point = model.operating_point({name: values[name][found] for name in quantities.INPUTS})
-        validity.warn_if_unsaturated(engine.contents.title, point.vds, point.vdsat)
+        vdsat = np.full(found.shape, np.nan)
+        vdsat[found] = point.vdsat
+        validity.warn_if_unsaturated(engine.contents.title, values["vds"], vdsat)
 
 
 def note_linear_scaling(engine: Engine, fingers: Floats) -> list[str]:

@@ -138,7 +138,8 @@ class Lookups:
             result[:, failed] = np.nan
         if engine.saturation_only and not {*form.outputs, form.against} <= {*INPUTS}:
             found = engine.ask(INPUTS, form.against, line, inputs, watch=False)[FIRST_OUTPUT:]
-            bias.warn_if_unsaturated(engine, dict(zip(INPUTS, found[:, ~failed], strict=True)))
+            found[:, failed] = np.nan
+            bias.warn_if_unsaturated(engine, dict(zip(INPUTS, found, strict=True)))
         if "W" in values:
             bias.note_linear_scaling(engine, inputs[WIDTH] / inputs[FINGERS])
         return [row.reshape(shape) if shape else row.item() for row in result[FIRST_OUTPUT:]]

@@ -186,6 +186,10 @@ def probe(
     return table._lookups.probe(names, at, diode)
 
 
+def default_width_of(table: Table) -> float:
+    return table._engine.default_width
+
+
 def polarity_of(table: Table) -> str | None:
     """None if imported data does not show it."""
     return table._contents.header.attributes.get("polarity")

@@ -54,6 +54,11 @@ def explain(sized: Sized, goals: Mapping[str, Floats]) -> str:
     goal, reached, lengths = search.roles.length.values[index], reached[met], lengths[met]
     if length.name != "L" and not reached.min() <= goal <= reached.max():
         low, high = np.argmin(reached), np.argmax(reached)
+        if len(reached) > 1 and np.isclose(reached[low], reached[high], 1e-4, 0.0):
+            return (
+                f"{stated[1]} is out of reach with {stated[0]}: every length gives "
+                f"{length.format(reached[low])}. Give L in its place."
+            )
         return (
             f"{stated[1]} is out of reach with {stated[0]}. The table's lengths give from "
             f"{length.format(reached[low], 3)} at {_L.state(lengths[low])} to "

@@ -48,6 +48,14 @@ def _gate_voltages(ranges: Ranges) -> Floats:
     return _voltages(np.array([*nodes, top]))
 
 
+def _temperatures(ranges: Ranges) -> Floats:
+    if ranges.fineness > 1:
+        return np.array([-40.0, -32, -22, -12, 0, 12, 27, 45, 65, 85, 105, 125])
+    if ranges.drift > 0.8e-3:
+        return np.array([-40.0, -25, -2, 27, 60, 95, 125])
+    return np.array([-40.0, -12, 27, 75, 125])
+
+
 def default_axes(ranges: Ranges) -> dict[str, Floats]:
     (shortest, longest), (narrowest, widest) = ranges.lengths, ranges.widths
     length_count = int(np.clip(5 * math.log(longest / shortest) - 4, 6, 16))
@@ -57,12 +65,9 @@ def default_axes(ranges: Ranges) -> dict[str, Floats]:
     lengths = tidy(_graded(shortest, longest, length_count, crowding * shortest))
     middle = 10e-6 if 4 * narrowest < 10e-6 < widest else math.sqrt(narrowest * widest)
     widths = tidy([narrowest, min(2 * narrowest, (narrowest + middle) / 2), middle, widest])
-    vsb_count = round(ranges.fineness * np.clip(round(ranges.body_shift / 0.04) + 2, 5, 14))
-    drifts = ranges.drift > 0.8e-3
+    vsb_count = int(np.clip(round(ranges.body_shift / 0.04) + 2, 5, 14))
     axes = {
-        "temp": np.array(
-            [-40.0, -25, -2, 27, 60, 95, 125] if drifts else [-40.0, -12, 27, 75, 125]
-        ),
+        "temp": _temperatures(ranges),
         "W": _with_ends(widths, tidy(widths, 3)),
         "L": _with_ends(lengths, tidy(lengths, 3)),
         "vsb": _voltages(_graded(0.0, ranges.vsb, vsb_count, -1.2 * ranges.vsb)),

@@ -65,7 +65,8 @@ def test_a_model_for_saturation_is_not_drawn_outside_it(sparse, nmos, monkeypatc
     monkeypatch.setattr(type(nmos), "saturation_only", True)
     table = gmid.open_table(sparse.path)
     (curve,) = curves(table, "id", "vds", L="1u", vgs=1.2)
-    exact = nmos.evaluate(L=1e-6, W=1e-5, vgs=1.2, vds=curve.swept.values[1:])
+    with pytest.warns(gmid.GmidWarning, match="not saturated"):
+        exact = nmos.evaluate(L=1e-6, W=1e-5, vgs=1.2, vds=curve.swept.values[1:])
     assert (np.isfinite(curve.y[1:]) == (exact.vds >= exact.vstar)).all()
     with pytest.raises(gmid.OutOfRangeError, match="only in saturation"):
         curves(table, "id", "vgs", L="1u", vds=0.01)

@@ -17,7 +17,6 @@ CASES = [
     *(("complete", device, 1e-6) for device in DEVICES),
     *(("verilog-a-intrinsic", device, 2e-5) for device in [*DEVICES, "epfl500_nmos_theta"]),
 ]
-STORED = gmid.load_model("generic180:nmos").stored
 FREQUENCY = 1e3
 # A current through a series resistor is the difference of two voltages, each good to about this.
 VOLTAGE_ROUNDING = 1e-15
@@ -35,7 +34,7 @@ def probe(model, points, *, swapped=False, small_signal=False):
     sign = 1 if model.polarity == "nmos" else -1
     lines = [
         'Probe\nload "m.va"\nmodel vsource vsource\nmodel ccvs ccvs',
-        f"model device gmid_ekv26_{model.polarity}",
+        f"model device {model.model_cards('osdi')[0].type}",
         f"m ({'s g d' if swapped else 'd g s'} 0) device",
         *(f"v{node} ({node} 0) vsource" for node in "gds"),
         'sense (out 0) ccvs ctlinst="vd" gain=1',
@@ -49,7 +48,7 @@ def probe(model, points, *, swapped=False, small_signal=False):
             f"options temp={p['temp']}",
             f'alter instance("m") l={p["L"]} w={p["W"]} nf={p["nf"]}',
             *(f'alter instance("v{node}") dc={sign * v}' for node, v in volts.items()),
-            "clear saves\nsave default " + " ".join(f"p(m,{name})" for name in STORED),
+            "clear saves\nsave default " + " ".join(f"p(m,{name})" for name in model.stored),
             f"analysis op_{index} op",
         ]
         for node in "gds" * small_signal:
@@ -190,6 +189,6 @@ def test_verilogae_retrieves_the_stored_quantities(device, tmp_path):
     op = model.evaluate(L=1e-6, W=5e-6, vgs=vgs, vds=2.5, vsb=0.3)
     given = {name: p.default for name, p in module.modelcard.items()} | {"L": 1e-6, "W": 5e-6}
     voltages = {"br_gb": sign * (vgs + 0.3), "br_dib": sign * 2.8, "br_sib": sign * 0.3}
-    for name in STORED:
+    for name in model.stored:
         found = module.functions[name].eval(temperature=300.15, voltages=voltages, **given)
         within(found, op[name], 1e-8, op.cgg if name.startswith("c") else None)
