@@ -33,6 +33,13 @@ def safe_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "-", text, flags=re.ASCII).strip("-")
 
 
+def is_source(output: Path, source: str) -> bool:
+    """Whether `output` is the file that `source` names, as in `card.lib` or `card.lib:nch`."""
+    paths = (output, source, source.rpartition(":")[0])
+    target, *candidates = (os.path.realpath(as_path(path)) for path in paths)
+    return target in candidates
+
+
 def cache_folder() -> Path:
     """Where compiled kernels and default tables are kept. `GMID_CACHE_DIR` moves it."""
     if chosen := os.environ.get("GMID_CACHE_DIR"):

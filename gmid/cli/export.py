@@ -1,6 +1,5 @@
 """`gmid export`: write a model for a simulator."""
 
-import os
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -48,7 +47,7 @@ def export(
         raise InputError(
             f"{output} does not say what to write. End it in .va or .lib, or give --format."
         )
-    if output and _is_source(output, source):
+    if output and files.is_source(output, source):
         raise InputError(
             f"{output} is the source, and its other cards would be lost. Choose another file."
         )
@@ -61,9 +60,3 @@ def export(
         files.write_text(output, text)
     else:
         print(text, end="")
-
-
-def _is_source(output: Path, source: str) -> bool:
-    paths = (output, source, source.rpartition(":")[0])
-    target, *candidates = (os.path.realpath(files.as_path(path)) for path in paths)
-    return target in candidates

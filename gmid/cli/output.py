@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -37,8 +36,7 @@ def show(
     if csv is not None and not printed:
         with files.explained("write", csv):
             taken = csv.is_file() and csv.stat().st_size > 0
-            is_source = taken and os.path.exists(source) and csv.samefile(source)  # noqa: PTH110
-        if is_source or (taken and csv.suffix.lower() != ".csv"):
+        if taken and (csv.suffix.lower() != ".csv" or files.is_source(csv, source)):
             raise FileError(f"--csv would overwrite {csv}. Choose another name, ending in .csv.")
         files.write_text(csv, csv_columns(values))
     if printed:
