@@ -149,7 +149,7 @@ def lookup(
     Give --L, and --vgs or any other quantity or ratio: --gm-id, --ic, --ft, --id-w, ...
     Any value may be a list or a range; several give every combination.
     """
-    from gmid.models.point import sweep_rows
+    from gmid.models.printing import sweep_rows
     from gmid.text import columns
 
     texts = {"L": length, "W": width, "nf": nf, "vgs": vgs, "gm_id": gm_id, "ic": ic, "vds": vds}

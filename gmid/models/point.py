@@ -8,20 +8,11 @@ import numpy as np
 from gmid import files, quantities, text
 from gmid.arguments import Floats
 from gmid.errors import UnknownNameError, warn
-from gmid.models import validity
-from gmid.quantities import INPUTS
+from gmid.models import printing, validity
 
 if TYPE_CHECKING:
     import xarray
 
-_SUMMARY = (
-    INPUTS,
-    ("id", "ic", "gm_id", "id_w", "vt", "vov", "vdsat"),
-    ("gm", "gds", "gmb", "gm_gds", "ft", "gamma", "fco"),
-    ("cgg", "cgs", "cgd", "cgb", "cdd", "css"),
-)
-_SWEEP = ("L", "W", "nf", "vgs", "vds", "id", "gm", "gm_id", "ic", "gm_gds", "ft", "vdsat")
-_MOST_ROWS = 50
 
 Sweep = tuple[str, Floats]
 """The argument that runs along one dimension, and its values."""
@@ -192,7 +183,10 @@ class OperatingPoint:
 
     def __repr__(self) -> str:
         names = set(quantities.available(self._values))
-        body = self._sweep_rows(names) if self.shape else self._point_rows(names)
+        if self.shape:
+            body = printing.sweep_rows(printing.sweep_columns(self._shown, names) | self._asked())
+        else:
+            body = printing.point_rows(self._shown, names)
         heading = self._title
         if self.shape:
             heading += f": {' × '.join(map(str, self.shape))} points"
@@ -205,25 +199,6 @@ class OperatingPoint:
             lines += validity.saturation_lines(self._array("vds"), *knee, self._saturation_only)
         return "\n".join(lines)
 
-    def _point_rows(self, names: set[str]) -> list[list[str]]:
-        groups = [[quantities.find(name) for name in group if name in names] for group in _SUMMARY]
-        rows: list[list[str]] = [[] for _ in range(max(map(len, groups)))]
-        for group in filter(None, groups):
-            cells = [
-                (quantity.label, quantity.format(float(self._shown(quantity.name))))
-                for quantity in group
-            ]
-            for index, row in enumerate(rows):
-                label, value = cells[index] if index < len(cells) else ("", "")
-                row += [label, value + "  "]
-        return rows
-
-    def _sweep_rows(self, names: set[str]) -> list[list[str]]:
-        varied = [name for name in ("vsb", "temp") if _varies(self._values[name])]
-        return sweep_rows(
-            {n: self._shown(n) for n in (*_SWEEP, *varied) if n in names} | self._asked()
-        )
-
 
 class _Arrays:
     """An operating point whose scalars stay NumPy's, which divide by zero without raising."""
@@ -235,20 +210,8 @@ class _Arrays:
         return self._point._array(name)
 
 
-def _varies(array: Floats) -> bool:
-    return np.unique(array[~np.isnan(array)]).size > 1
-
-
 def _plain(array: Any) -> Any:
     return array if array.ndim else array.item()
-
-
-def sweep_rows(arrays: Mapping[str, Floats]) -> list[list[str]]:
-    """A heading, and a row of formatted values for each of a sweep's first points."""
-    shown = [quantities.find(name) for name in arrays]
-    cells = [map(q.format, arrays[q.name].flat[:_MOST_ROWS]) for q in shown]
-    rows = [[quantity.label for quantity in shown], *map(list, zip(*cells, strict=True))]
-    return rows + [["..."] * len(shown)] * (arrays[shown[0].name].size > _MOST_ROWS)
 
 
 def _labels(name: str) -> dict[str, str]:
