@@ -35,7 +35,7 @@ _HOMES = {
     "load_model": "gmid.models.load",
     "open_table": "gmid.queries.open",
 }
-_SUBMODULES: tuple[str, ...] = ("circuits", "compat", "explorer", "plot", "sekv")
+_SUBMODULES: tuple[str, ...] = ("circuits", "compat", "explorer", "fit", "plot", "sekv")
 
 
 def __getattr__(name: str) -> Any:

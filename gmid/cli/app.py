@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gmid._version import __version__
-from gmid.cli import amp, bench, explore, export, plot, queries, tables
+from gmid.cli import amp, bench, explore, export, fit, plot, queries, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -43,5 +43,6 @@ app.command()(tables.convert)
 app.command()(explore.explore)
 app.command()(plot.plot)
 app.command()(amp.amp)
+app.command()(fit.fit)
 app.command()(export.export)
 app.command()(bench.bench)

@@ -1,0 +1,109 @@
+"""`gmid fit`: make a card from measurements or a table."""
+
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gmid import files
+from gmid.cli import options, output
+from gmid.cli.options import Text, value
+from gmid.errors import InputError, KeywordError
+
+
+class Kind(StrEnum):
+    EKV26 = "ekv26"
+    SEKV = "sekv"
+
+
+class Polarity(StrEnum):
+    NMOS = "nmos"
+    PMOS = "pmos"
+
+
+def _range(flag: str, what: str) -> Any:
+    return typer.Option(flag, metavar="LOW:HIGH", help=f"Fit only these {what}.")
+
+
+def fit(
+    sources: Annotated[
+        list[str], typer.Argument(metavar="FILES...", help="IC-CAP .mdm files, CSV, or tables.")
+    ],
+    card: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="CARD", help="The card to write.")
+    ] = None,
+    tox: Annotated[Text, value("--tox", "Gate oxide thickness. EKV 2.6 needs it.")] = None,
+    kind: Annotated[Kind, typer.Option("--model", help="The model to fit.")] = Kind.EKV26,
+    width: Annotated[Text, value("--W", "Width, where neither file nor name gives it.")] = None,
+    length: Annotated[Text, value("--L", "Length, likewise.")] = None,
+    temp: Annotated[Text, value("--temp", "Temperature in °C, likewise. Else 27.")] = None,
+    polarity: Annotated[
+        Polarity | None, typer.Option(help="For a PMOS whose voltages are magnitudes.")
+    ] = None,
+    vgs: Annotated[Text, _range("--vgs", "gate voltages. An end may be left open")] = None,
+    vds: Annotated[Text, _range("--vds", "drain voltages")] = None,
+    vsb: Annotated[Text, _range("--vsb", "source-bulk voltages")] = None,
+    lengths: Annotated[Text, _range("--lengths", "lengths")] = None,
+    widths: Annotated[Text, _range("--widths", "widths")] = None,
+    floor: Annotated[
+        Text, value("--floor", "Leave out currents up to this. By default 1n, or more in noise.")
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Hold an EKV 2.6 parameter at a value."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw data against model: PNG, SVG or PDF.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit a model to measured or simulated currents, and report its error."""
+    if kind is Kind.EKV26 and tox is None:
+        raise KeywordError("EKV 2.6 needs the gate oxide's thickness, as in --tox 7.4n.")
+    if kind is Kind.SEKV and fixed:
+        raise KeywordError("--set holds EKV 2.6 parameters. Leave it out for --model sekv.")
+    _refuse_overwriting(sources, card, plot)
+    texts = {"vgs": vgs, "vds": vds, "vsb": vsb, "L": lengths, "W": widths}
+    ranges = {name: _limits(text) for name, text in texts.items() if text is not None}
+    held = options.assignments(fixed, "--set")
+
+    from gmid import fit as fitting
+
+    if plot:
+        from gmid.fit.charts import compare
+        from gmid.plot.output import format_of, save
+
+        format_of(plot)
+    given: Any = {"W": width, "L": length, "temp": temp, "polarity": polarity and polarity.value}
+    data = fitting.read(sources, floor=floor, **given).select(**ranges)
+    if kind is Kind.SEKV:
+        found = fitting.sekv(data, tox=tox)
+    else:
+        found = fitting.ekv26(data, tox=str(tox), fixed=held)
+    if card:
+        files.write_text(card, found.to_card())
+    if plot:
+        save(compare(found, shown=False), plot)
+    if as_json:
+        output.print_json(found.to_dict())
+    else:
+        print(found)
+
+
+def _limits(text: str) -> Any:
+    if ":" not in text:
+        return text
+    return [limit.strip() or None for limit in text.split(":")]
+
+
+def _refuse_overwriting(sources: list[str], card: Path | None, plot: Path | None) -> None:
+    named = [path for source in sources for path in (source, source.rpartition(":")[0])]
+    taken = {os.path.realpath(files.as_path(path)) for path in named if path}
+    for target in filter(None, (card, plot)):
+        real = os.path.realpath(files.as_path(target))
+        # In `gmid fit -o *.mdm`, the first measurement becomes the output.
+        if real in taken or target.suffix.lower() in (".mdm", ".csv", ".tsv", ".mat", ".h5"):
+            raise InputError(f"{target} is in use, or is named as data. Choose another file.")
+        taken.add(real)

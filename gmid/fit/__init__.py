@@ -1,0 +1,11 @@
+"""Extract model parameters from measured or simulated drain currents."""
+
+from gmid.fit import steps
+from gmid.fit.global_fit import ekv26
+from gmid.fit.gm_id_curve import EfficiencyFit, efficiency
+from gmid.fit.measurements import Measurements
+from gmid.fit.result import Fit
+from gmid.fit.simplified import sekv
+from gmid.fit.sources import read
+
+__all__ = ["EfficiencyFit", "Fit", "Measurements", "efficiency", "ekv26", "read", "sekv", "steps"]

@@ -1,0 +1,158 @@
+"""Drain currents at scattered sizes and biases, and the curves that they form."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmid import arguments, quantities
+from gmid.arguments import Floats
+from gmid.errors import InputError
+from gmid.models.base import Polarity
+from gmid.quantities import AXES
+from gmid.units import engineering
+from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+
+Limit = float | str | None
+
+LEAST_VDS = 0.01
+"""Below this, an instrument's offset voltage shows in the current."""
+_USUAL_FLOOR = 1e-9
+_ABOVE_NOISE = 20
+# Finer than this is rounding, not another device or curve.
+_DECIMALS = {"L": 12, "W": 12, "temp": 0, "vgs": 4, "vds": 4, "vsb": 4}
+
+
+class Device(NamedTuple):
+    W: float
+    L: float
+    temp: float
+
+    def __str__(self) -> str:
+        return ", ".join(quantities.find(name).state(v) for name, v in self._asdict().items())
+
+
+def thermal_voltage(temp: Any) -> Any:
+    return BOLTZMANN * (temp + ZERO_CELSIUS) / ELEMENTARY_CHARGE
+
+
+class Measurements:
+    """Drain currents of single fingers, in SI units and as magnitudes. Get them from `read`.
+
+    `data["id"]` is an array with a value for each point, as are L, W, vgs, vds, vsb and temp.
+    """
+
+    def __init__(
+        self, points: Floats, current: Floats, polarity: Polarity, floor: float | None = None
+    ) -> None:
+        """The rows of `points` follow `AXES`. The floor is estimated unless it is given."""
+        self.points = np.ascontiguousarray(points)
+        self.current = current
+        self.polarity = polarity
+        self.floor = self._estimate_floor() if floor is None else floor
+
+    @staticmethod
+    def joined(parts: Sequence["Measurements"]) -> "Measurements":
+        points = np.hstack([part.points for part in parts])
+        current = np.concatenate([part.current for part in parts])
+        return Measurements(points, current, parts[0].polarity, parts[0].floor)
+
+    def _estimate_floor(self) -> float:
+        """A current that flows the wrong way is noise, so its size is that of the noise."""
+        noise = -self.current[(self.current < 0) & (self["vds"] >= LEAST_VDS)]
+        raised = _ABOVE_NOISE * float(np.median(noise)) if len(noise) >= 5 else 0.0
+        return max(_USUAL_FLOOR, float(f"{raised:.1g}"))
+
+    def __len__(self) -> int:
+        return len(self.current)
+
+    def __getitem__(self, name: str) -> Floats:
+        arguments.refuse_unknown("Measurements", [name], (*AXES, "id"))
+        return self.current if name == "id" else self.points[AXES.index(name)]
+
+    def select(self, **ranges: Limit | Sequence[Limit]) -> "Measurements":
+        """The points at a value or in a range, as in `select(L="1u", vsb=(None, 1.8))`."""
+        arguments.refuse_unknown("select", ranges, AXES)
+        chosen = self
+        for name, limits in ranges.items():
+            if limits is None:
+                continue
+            pair: Any = [limits] * 2 if np.isscalar(limits) else limits
+            if np.shape(pair) != (2,):
+                raise InputError(f"{name} = {limits!r} must be one value, or a pair (low, high).")
+            unit, slack = quantities.find(name).unit, 0.5 * 10.0 ** -_DECIMALS[name]
+            low, high = (
+                open_end if limit is None else arguments.number(name, limit, unit)
+                for limit, open_end in zip(pair, (-np.inf, np.inf), strict=True)
+            )
+            inside = (chosen[name] >= low - slack) & (chosen[name] <= high + slack)
+            if not inside.any():
+                raise InputError(
+                    f"No point has {name} from {engineering(low, unit)} to "
+                    f"{engineering(high, unit)}. The data has {chosen.span(name)}."
+                )
+            chosen = chosen.where(inside)
+        return chosen
+
+    def where(self, chosen: NDArray[Any]) -> "Measurements":
+        return Measurements(self.points[:, chosen], self.current[chosen], self.polarity, self.floor)
+
+    def usable(self) -> "Measurements":
+        """The points that say something about the channel."""
+        return self.where((self.current > self.floor) & (self["vds"] >= LEAST_VDS - 1e-9))
+
+    def thinned(self, most: int) -> "Measurements":
+        """At most so many points, and always the same ones."""
+        if len(self) <= most:
+            return self
+        return self.where(np.sort(np.random.default_rng(0).choice(len(self), most, replace=False)))
+
+    def distinct(self, name: str) -> Floats:
+        return np.unique(self[name].round(_DECIMALS[name]))
+
+    def labels(self, names: Sequence[str]) -> NDArray[np.intp]:
+        """For each point, a number that it shares with those that have the same of `names`."""
+        labels = np.zeros(len(self), np.intp)
+        for name in names:
+            values, index = np.unique(self[name].round(_DECIMALS[name]), return_inverse=True)
+            labels = np.unique(labels * len(values) + index, return_inverse=True)[1]
+        return labels
+
+    def groups(self, *names: str) -> Iterator["Measurements"]:
+        """The sets of points that share these, in rising order."""
+        labels = self.labels(names)
+        order = np.argsort(labels, kind="stable")
+        parts = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        return (self.where(part) for part in parts if len(part))
+
+    def by_device(self) -> dict[Device, "Measurements"]:
+        return {
+            Device(*(float(np.median(part[name])) for name in Device._fields)): part
+            for part in self.groups(*Device._fields)
+        }
+
+    def curves(self, swept: str) -> list["Measurements"]:
+        """The sweeps of `swept` with at least six values, rising, and with repeats averaged."""
+        found = []
+        for part in self.groups(*(name for name in AXES if name != swept)):
+            if len(part) >= 6 and (labels := part.labels([swept])).max() >= 5:
+                _, first, count = np.unique(labels, return_index=True, return_counts=True)
+                mean = np.bincount(labels, part.current) / count
+                found.append(Measurements(part.points[:, first], mean, self.polarity, self.floor))
+        return found
+
+    def nominal(self) -> "Measurements":
+        """The points at the temperature that is nearest 27 °C."""
+        temps = self.distinct("temp")
+        return self.where(self["temp"].round() == temps[np.argmin(np.abs(temps - 27))])
+
+    def span(self, name: str) -> str:
+        """As in `L 500 nm to 10 µm`."""
+        quantity = quantities.find(name)
+        ends = dict.fromkeys(quantity.format(end(self[name]) + 0.0) for end in (np.min, np.max))
+        return f"{quantity.label} {' to '.join(ends)}"
+
+    def __repr__(self) -> str:
+        spans = ", ".join(map(self.span, ("L", "W", "vgs", "vds", "vsb", "temp")))
+        return f"<{len(self):,} {self.polarity.upper()} points: {spans}>"

@@ -1,0 +1,98 @@
+"""A fit in words."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from gmid.text import columns
+from gmid.units import engineering
+
+if TYPE_CHECKING:
+    from gmid.fit.result import Fit
+
+_COLUMNS = ("weak", "moderate", "strong", "all")
+_PER_ROW = 4
+_ONE_VSB = "With one VSB, the body effect and gmb only follow from the slope, and may be far off."
+
+
+def percent(fraction: float) -> str:
+    return f"{100 * fraction:.{2 if fraction < 0.00995 else 1 if fraction < 0.0995 else 0}f} %"
+
+
+def remarks(fit: "Fit") -> list[str]:
+    """What anyone who uses the card must know."""
+    data, error = fit.data, fit.error
+    return [
+        *([f"Poor fit: {fit.poor}."] if fit.poor else []),
+        f"Fitted to {error.points:,} currents above {engineering(data.floor, 'A')}: median error "
+        f"{percent(error.median)}, 90th percentile {percent(error.p90)}.",
+        f"The data covers {', '.join(map(data.span, ('L', 'W', 'temp')))},",
+        f"{', '.join(map(data.span, ('vgs', 'vds', 'vsb')))}. Beyond that the model is untested.",
+        "Only ID was fitted: not overlap or junction capacitance, and not flicker noise.",
+        *([_ONE_VSB] if len(data.distinct("vsb")) == 1 else []),
+    ]
+
+
+def text(fit: "Fit") -> str:
+    parts = [
+        "\n".join([f"{fit.model.title} {fit.model.polarity.upper()}", *remarks(fit)]),
+        _errors(fit),
+        _lengths(fit),
+        _fitted(fit),
+        _kept(fit),
+        _skipped(fit),
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
+def _errors(fit: "Fit") -> str:
+    rows = [
+        (
+            *map(engineering, device, ("m", "m", "°C")),
+            *(percent(regions[name].median) if name in regions else "-" for name in _COLUMNS),
+            percent(regions["all"].p90),
+        )
+        for device, regions in fit.errors.items()
+    ]
+    table = columns([("W", "L", "T", *_COLUMNS, "90th"), *rows], "  ")
+    return f"Median error of ID, by region of inversion\n{table}"
+
+
+def _lengths(fit: "Fit") -> str:
+    units = {"vt0": "V", "n": "", "ispec": "A", "lsat": "m"}
+    rows = [
+        (engineering(length, "m"), *(engineering(own[name], unit) for name, unit in units.items()))
+        for length, own in fit.lengths.items()
+    ]
+    table = columns([("L", "VT0", "n", "Ispec□", "Lsat"), *rows], "  ")
+    return f"Each length on its own\n{table}" if rows else ""
+
+
+def _fitted(fit: "Fit") -> str:
+    cells = [
+        f"{name.upper()} = {value:.4g}{' *' * (name in fit.at_bounds)}"
+        for name, value in fit.fitted.items()
+    ]
+    cells += [""] * (-len(cells) % _PER_ROW)
+    table = columns([cells[i : i + _PER_ROW] for i in range(0, len(cells), _PER_ROW)], "  ")
+    note = "\n  * at a bound of its physical range, so not a measured value" * bool(fit.at_bounds)
+    return f"Fitted\n{table}{note}"
+
+
+def _kept(fit: "Fit") -> str:
+    kept = {name.upper(): reason for name, reason in fit.kept.items()}
+    return _listed("Not determined, and left at their defaults", kept)
+
+
+def _skipped(fit: "Fit") -> str:
+    skipped = {step: why for step, why in fit.steps.items() if isinstance(why, str)}
+    return _listed("Pinch-off steps that could not run", skipped)
+
+
+def _listed(title: str, reasons: Mapping[str, str]) -> str:
+    lines = [
+        f"{', '.join(name for name in reasons if reasons[name] == reason)}: {reason}"
+        for reason in dict.fromkeys(reasons.values())
+    ]
+    wrapped = [textwrap.fill(s, 96, initial_indent="  ", subsequent_indent="    ") for s in lines]
+    return "\n".join([title, *wrapped]) if lines else ""

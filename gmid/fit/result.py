@@ -1,0 +1,154 @@
+"""A fitted model, with how well it describes the data."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gmid.arguments import Floats
+from gmid.errors import InputError, warn
+from gmid.fit import report, search, sources
+from gmid.fit.measurements import Device, Measurements
+from gmid.models.base import Model
+from gmid.quantities import AXES, STRONG_FROM, WEAK_BELOW
+from gmid.units import engineering
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REGIONS = ("weak", "moderate", "strong")
+_FEWEST_POINTS = 20
+# Limits of the median error: of all points, and of one device in one region.
+_POOR, _POOR_SOMEWHERE, _USELESS = 0.10, 0.25, 0.40
+
+
+class Error(NamedTuple):
+    """The relative error of the current over some points."""
+
+    points: int
+    median: float
+    p90: float
+    """The 90th percentile."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """The outcome of `ekv26` or `sekv`. It prints as a report."""
+
+    model: Model
+    data: Measurements
+    """The points that the model is judged on."""
+    fitted: Mapping[str, float]
+    kept: Mapping[str, str]
+    """The parameters that keep their defaults, each with the reason."""
+    at_bounds: Sequence[str]
+    """The fitted parameters that ended at a bound of their physical range."""
+    error: Error
+    errors: Mapping[Device, Mapping[str, Error]]
+    """For each device (W, L, temp): "all", and each region of inversion that it has points in."""
+    steps: Mapping[str, Mapping[str, float] | str] = field(default_factory=dict)
+    """EKV 2.6: what each step of the pinch-off method found, or why it could not run."""
+    lengths: Mapping[float, Mapping[str, float]] = field(default_factory=dict)
+    """sEKV: the four parameters of each length on its own."""
+
+    @property
+    def poor(self) -> str:
+        """Why the fit is poor, or "" if it is not."""
+        if self.error.median > _POOR:
+            return f"the median error of ID is {report.percent(self.error.median)}"
+        cells = [
+            (error.median, device, region)
+            for device, regions in self.errors.items()
+            for region, error in regions.items()
+            if region != "all" and error.points >= 5 and error.median > _POOR_SOMEWHERE
+        ]
+        if not cells:
+            return ""
+        median, device, region = max(cells)
+        return f"in {region} inversion at {device}, the median error is {report.percent(median)}"
+
+    def to_card(self) -> str:
+        """The model's card, with comments on the data's range and on the error."""
+        title, _, statement = self.model.to_card().partition("\n")
+        text = "\n".join(report.remarks(self)).replace("µ", "u").replace("°", "")
+        lines = [part for line in text.split("\n") for part in textwrap.wrap(line, 96)]
+        return "\n".join([title, *(f"* {line}" for line in lines), statement])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as plain numbers and text, in SI units."""
+        return {
+            "model": self.model.title,
+            "polarity": self.model.polarity,
+            "points": self.error.points,
+            "median_error": self.error.median,
+            "p90_error": self.error.p90,
+            "poor": self.poor,
+            "floor": self.data.floor,
+            "range": {n: [float(self.data[n].min()), float(self.data[n].max())] for n in AXES},
+            "parameters": dict(self.model.parameters),
+            "fitted": list(self.fitted),
+            "kept": dict(self.kept),
+            "at_bounds": list(self.at_bounds),
+            "errors": [
+                {**device._asdict(), "region": region, **error._asdict()}
+                for device, regions in self.errors.items()
+                for region, error in regions.items()
+            ],
+            "steps": dict(self.steps),
+            "lengths": [{"L": length, **values} for length, values in self.lengths.items()],
+        }
+
+    def plot(self) -> "Figure":
+        """Data against model for up to six devices: ID, gm/ID, output curves, and VP."""
+        from gmid.fit.charts import compare
+
+        return compare(self, shown=True)
+
+    def __repr__(self) -> str:
+        return report.text(self)
+
+
+def enough(source: Any) -> Measurements:
+    """The usable points of what `read` takes or returns."""
+    data = source if isinstance(source, Measurements) else sources.read(source)
+    usable = data.usable()
+    if len(usable) < _FEWEST_POINTS or len(usable.distinct("vgs")) < 4:
+        raise InputError(
+            f"Only {len(usable)} points, at {len(usable.distinct('vgs'))} values of VGS, have ID "
+            f"above the floor of {engineering(data.floor, 'A')} and VDS from 10 mV. A fit needs "
+            f"{_FEWEST_POINTS} at 4. Give more data, or lower the floor."
+        )
+    if lost := [d for d, part in data.by_device().items() if not len(part.usable())]:
+        warn(f"The device of {lost[0]} has no current above the floor, and is left out.")
+    return usable
+
+
+def _summary(errors: Floats) -> Error:
+    return Error(len(errors), *np.percentile(errors, [50, 90]).tolist())
+
+
+def _relative(model: Model, data: Measurements) -> Floats:
+    return np.abs(np.expm1(search.log_errors(model, data)))
+
+
+def _by_region(model: Model, device: Measurements) -> dict[str, Error]:
+    errors = _relative(model, device)
+    index = np.digitize(model.compute(device.points, ["ic"])[0], [WEAK_BELOW, STRONG_FROM])
+    parts = {region: errors[index == i] for i, region in enumerate(REGIONS)} | {"all": errors}
+    return {region: _summary(part) for region, part in parts.items() if len(part)}
+
+
+def conclude(model: Model, data: Measurements, **found: Any) -> Fit:
+    """Judge a model on all the data. A poor fit warns, and a useless one raises."""
+    errors = {device: _by_region(model, part) for device, part in data.by_device().items()}
+    fit = Fit(model, data, error=_summary(_relative(model, data)), errors=errors, **found)
+    if fit.error.median > _USELESS:
+        raise InputError(
+            f"{model.title} does not describe this data: {fit.poor}. Check the units, W, L and "
+            "the floor, and that all of it is from one kind of transistor."
+        )
+    if fit.poor:
+        warn(f"The fit is poor: {fit.poor}. Fit a narrower range of sizes or biases.")
+    return fit
