@@ -118,7 +118,7 @@ def _simplify(
     scatter = 1.48 * float(np.median(np.abs(residuals)))
     least = max(_LEAST_EFFECT, 3 * scatter / math.sqrt(len(residuals)))
     limit = _ABOUT_AS_GOOD * best.cost + len(residuals) * _NEGLIGIBLE**2
-    effects = search.own_effects(errors, best.values, free) if free else {}
+    effects = search.own_effects(errors, best.values, free)
     unseen: list[str] = []
     for name in reversed(list(free)):
         at_default = free[name].at_bound(best.values[name]) and free[name].at_bound(defaults[name])
@@ -127,6 +127,7 @@ def _simplify(
             start = best.values | {name: defaults[name]}
             if (without := search.solve(errors, start, others, tolerance=1e-4)).cost <= limit:
                 best, unseen = without, [name, *unseen]
+                effects = search.own_effects(errors, best.values, others)
     return search.solve(errors, best.values, unknowns.only(free, free.keys() - unseen)), unseen
 
 

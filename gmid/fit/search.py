@@ -96,6 +96,8 @@ def own_effects(
 ) -> dict[str, float]:
     """How far a change of one `scale` moves the residuals (rms), in a way that no earlier
     unknown can imitate. Near zero, the data does not determine that unknown."""
+    if not unknowns:
+        return {}
     base, columns = residuals(values), []
     for name, unknown in unknowns.items():
         x = unknown.encode(values[name])
