@@ -9,7 +9,7 @@ from gmid import files
 from gmid.arguments import Floats
 from gmid.errors import InputError
 from gmid.tables import headings
-from gmid.tables.sweep_text import _from_the_source
+from gmid.tables.sweep_text import from_the_source
 from gmid.units import parse
 
 _MOST_BYTES = 2**28
@@ -112,4 +112,4 @@ def read_mdm(path: Path) -> dict[str, Floats]:
     if odd := {name for block in reader.blocks for name in block.keys() ^ names}:
         raise InputError(f"Only some blocks of {path} give {min(odd)}. Add it to the others.")
     columns = {name: np.concatenate([block[name] for block in reader.blocks]) for name in names}
-    return _from_the_source(path, columns)
+    return from_the_source(path, columns)

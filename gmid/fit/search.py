@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import least_squares
+from threadpoolctl import threadpool_limits
 
 from gmid.arguments import Floats
 from gmid.errors import InputError
@@ -78,16 +79,18 @@ def solve(
         [[u.encode(v) for v in (start[name], u.low, u.high)] for name, u in unknowns.items()]
     )
     # The search sizes its first step by its first point, so that must not be near zero.
-    found = least_squares(
-        lambda x: function(x + first - 1),
-        np.ones(len(first)),
-        bounds=(low - first + 1, high - first + 1),
-        loss="soft_l1",
-        f_scale=robust_from,
-        x_scale=1.0,
-        ftol=tolerance,
-        max_nfev=120,
-    )
+    # The matrices are too thin to gain from threads, which on a busy machine cost tenfold.
+    with threadpool_limits(1, user_api="blas"):
+        found = least_squares(
+            lambda x: function(x + first - 1),
+            np.ones(len(first)),
+            bounds=(low - first + 1, high - first + 1),
+            loss="soft_l1",
+            f_scale=robust_from,
+            x_scale=1.0,
+            ftol=tolerance,
+            max_nfev=120,
+        )
     return Solution(decoded(np.clip(found.x + first - 1, low, high)), float(found.cost))
 
 

@@ -52,6 +52,7 @@ class Binned(Model):
     outputs = Ekv26.outputs
     stored = Ekv26.stored
     smooth = False
+    interpolable = False  # results step at the edge of a bin
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         super().__init__(name, polarity, parameters)
@@ -177,6 +178,7 @@ class Limited(Binned):
     kind = "ekv26-limited"
     title = Ekv26.title
     smooth = True
+    interpolable = True
 
 
 def join(

@@ -137,7 +137,7 @@ def read_columns(path: Path, names: Sequence[str] | None = None) -> dict[str, Fl
         column = row * heading.scale + heading.offset
         if not np.array_equal(found.setdefault(heading.name, column), column, equal_nan=True):
             raise InputError(f"{path} has two different columns for {heading.name}. Keep one.")
-    return _from_the_source(path, found)
+    return from_the_source(path, found)
 
 
 def _row_of_units(below: Sequence[str], delimiter: str, width: int) -> list[str]:
@@ -185,7 +185,7 @@ def _read(
     return used, _parse_rows(path, rows, delimiter, used, len(titles))
 
 
-def _from_the_source(path: Path, columns: dict[str, Floats]) -> dict[str, Floats]:
+def from_the_source(path: Path, columns: dict[str, Floats]) -> dict[str, Floats]:
     """Turn terminal voltages, and the other spellings, into vgs, vds and vsb."""
     source = columns.pop("vs", 0.0)
     if np.ptp(source) > 0 and not {"vb", "vsb", "vbs", "vgb", "vdb"} & columns.keys():
