@@ -12,7 +12,7 @@ from gmid.circuits.problem import Problem
 from gmid.circuits.sketch import Topology
 from gmid.circuits.specification import RULES
 from gmid.circuits.topologies import TOPOLOGIES
-from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest
+from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest, warn
 from gmid.models.base import Model, Polarity
 from gmid.queries.open import table_from
 from gmid.queries.table import Table
@@ -127,6 +127,10 @@ def _confirmed(problem: Problem, result: optimise.Result, seed: int) -> Amplifie
         result = optimise.descend(problem, Goal(), result.position)
     if amplifier.meets_spec:
         _ = amplifier.devices  # so that a table's warnings come now, and not only when printed
+        if "noise" in problem.spec.limits and amplifier.predicted.flicker_noise == 0:
+            warn(
+                "These models have no flicker noise (KF = 0), so the noise limit holds without it."
+            )
         return amplifier
     name = min(amplifier.margins, key=lambda name: amplifier.margins[name])
     reached = formatted(RULES[name].figure, getattr(amplifier.predicted, RULES[name].figure))

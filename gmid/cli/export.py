@@ -48,9 +48,9 @@ def export(
             f"{output} does not say what to write. End it in .va or .lib, or give --format."
         )
     if output and files.is_source(output, source):
-        raise InputError(
-            f"{output} is the source, and its other cards would be lost. Choose another file."
-        )
+        raise InputError(f"{output} is the source, which would be lost. Choose another file.")
+    if output:
+        options.check_card_may_go(files.as_path(output))
     model = options.model(source, corner, params)
     if form is Format.VERILOG_A:
         text = model.to_verilog_a()

@@ -104,6 +104,10 @@ def _refuse_overwriting(sources: list[str], card: Path | None, plot: Path | None
     for target in filter(None, (card, plot)):
         real = os.path.realpath(files.as_path(target))
         # In `gmid fit -o *.mdm`, the first measurement becomes the output.
-        if real in taken or target.suffix.lower() in (".mdm", ".csv", ".tsv", ".mat", ".h5"):
-            raise InputError(f"{target} is in use, or is named as data. Choose another file.")
+        if real in taken:
+            raise InputError(f"{target} is given twice in this command. Choose another file.")
+        if target.suffix.lower() in (".mdm", ".csv", ".tsv", ".mat", ".h5"):
+            raise InputError(f"{target} is named as data, not as a result. Choose another file.")
         taken.add(real)
+    if card:
+        options.check_card_may_go(files.as_path(card))

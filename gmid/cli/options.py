@@ -68,6 +68,20 @@ def table(source: str, corner: Text, params: Sequence[str] | None) -> "Table":
     return table_from(source, corner=corner, params=assignments(params, "--param") or None)
 
 
+def check_card_may_go(path: Path) -> None:
+    """Refuse to write a card over measurements, or over cards that gmid did not write."""
+    from gmid import files
+    from gmid.tables.formats import is_table
+
+    with files.explained("write", path):
+        if not path.is_file():
+            return
+        with path.open("rb") as file:
+            head = file.read(2**20).replace(b"\0", b"").lower()
+    if b"by gmid" not in head[:300] and (is_table(path) or b"model " in head):
+        raise InputError(f"{path} holds data or cards that would be lost. Choose another file.")
+
+
 def sweeps(texts: Mapping[str, Text]) -> dict[str, Any]:
     """Read each value, list or range. Several lists make a grid of every combination."""
     from gmid.tables.grid import sweep

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gmid.errors import InputError
+from gmid.errors import InputError, warn
 from gmid.fit import result, search, steps, unknowns
 from gmid.fit.measurements import Measurements
 from gmid.fit.result import Fit
@@ -64,6 +64,11 @@ def ekv26(data: Any, *, tox: float | str, fixed: Mapping[str, float | str] | Non
     if not values["rsh"] and "hdif" not in given:
         values["hdif"] = 0.0
 
+    if not unknowns.shows_gds(data):
+        warn(
+            "The data has fewer than two values of VDS from 0.25 V, so the card's gds and gain "
+            "are unknown. Add a sweep of VDS."
+        )
     kept = {name: why for name, why in kept.items() if name not in given}
     return result.conclude(
         _limited(unknowns.model_of(values, data.polarity), data),

@@ -72,6 +72,8 @@ def efficiency(
         raise InputError("id and gm_id must be positive. Leave out the points in the noise.")
     celsius = arguments.number("temp", arguments.checked("temp", temp))
     found = fit_curve(current.ravel(), ratio.ravel(), form, celsius)
+    if found.median_error > 0.4:
+        raise InputError("No efficiency curve fits this. Check that id, in A, comes before gm_id.")
     if current.min() > found.ispec or current.max() < found.ispec:
         warn(
             "The curve does not run from below IC = 1 to above it, so n and Ispec are uncertain. "

@@ -150,5 +150,6 @@ def conclude(model: Model, data: Measurements, **found: Any) -> Fit:
             "the floor, and that all of it is from one kind of transistor."
         )
     if fit.poor:
-        warn(f"The fit is poor: {fit.poor}. Fit a narrower range of sizes or biases.")
+        advice = "Check the columns and any held parameter, or fit a narrower range."
+        warn(f"The fit is poor: {fit.poor}. {advice}")
     return fit

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from gmid.fit import search
 from gmid.fit.measurements import Measurements
 from gmid.fit.search import Residuals, Unknown
@@ -56,6 +58,11 @@ def lacking(data: Measurements) -> dict[str, str]:
         for name, (axis, least) in _NEEDS.items()
         if count_apart(data, axis) < least
     }
+
+
+def shows_gds(data: Measurements) -> bool:
+    drains = data["vds"][data["vds"] >= 0.25]
+    return drains.size > 0 and float(np.ptp(drains)) >= 0.05
 
 
 def count_apart(data: Measurements, axis: str) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gmid import quantities, runtime
 from gmid.arguments import Floats
-from gmid.errors import InputError, warn
+from gmid.errors import InputError, UnknownNameError, warn
 from gmid.models.base import Model
 from gmid.quantities import AXES
 from gmid.queries.formulas import compile_quantity
@@ -64,7 +64,14 @@ class Engine:
 
     def require(self, name: str) -> str:
         """The quantity's own spelling, provided that the table has it."""
-        return quantities.require(name, self.names, f"The table {self.contents.title}").name
+        try:
+            return quantities.require(name, self.names, f"The table {self.contents.title}").name
+        except UnknownNameError as error:
+            model = self.contents.model
+            if model is None or name not in quantities.available(model.outputs):
+                raise
+            advice = "Its model has it: use evaluate, or build with it in quantities."
+            raise UnknownNameError(f"{error} {advice}") from None
 
     def _columns(self, names: Iterable[str]) -> set[str]:
         leaves = {leaf for name in names for leaf in quantities.ingredients(name, self.names)}

@@ -18,6 +18,7 @@ from gmid.queries.search import Search
 from gmid.queries.sized import Sized, operating_point, solve
 from gmid.queries.targets import TARGETS
 from gmid.text import printable
+from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 from gmid_kernels.tables.records import FINGERS
 
 _KEYWORDS = (*TARGETS, *bias.BIAS, "nf")
@@ -71,13 +72,21 @@ def size(
     bias.warn_if_unsaturated(engine, result)
     if estimated := engine.contents.header.attributes.get("estimated"):
         notes.append(f"Estimated on import: {printable(str(estimated))}.")
+    _warn_of_the_impossible(engine, result)
+    swept = find_sweeps(values, shape)
+    return operating_point(engine, result, notes=notes, swept=swept)
+
+
+def _warn_of_the_impossible(engine: Engine, result: Mapping[str, Floats]) -> None:
     if engine.one_width and (thin := result["W"] < engine.axes["L"][0]).any():
         warn(
             f"{_W.state(arguments.first(result['W'], thin))} is less than the table's shortest L, "
             "and cannot be made. Use a longer L, or more current."
         )
-    swept = find_sweeps(values, shape)
-    return operating_point(engine, result, notes=notes, swept=swept)
+    if {"gm", "id"} <= result.keys():
+        ut = BOLTZMANN / ELEMENTARY_CHARGE * (result["temp"] + ZERO_CELSIUS)
+        if (result["gm"] * ut > 1.05 * result["id"]).any():
+            warn("gm/ID is above q/kT, which no transistor reaches. The model does not hold there.")
 
 
 def _tolerance_on_model(

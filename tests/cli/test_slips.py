@@ -88,3 +88,40 @@ def test_a_failed_check_names_its_cause_and_keeps_the_design(foundry, capsys):
     captured = capsys.readouterr()
     assert "DC gain" in captured.out
     assert "only temp is 27 °C" in captured.err
+
+
+@pytest.fixture
+def one_curve(tmp_path, nmos):
+    point = nmos.evaluate(L="1u", W="10u", vgs=np.linspace(0.2, 1.8, 40), vds=0.9)
+    point.to_csv(tmp_path / "curve.txt")
+    return tmp_path / "curve.txt"
+
+
+def test_a_card_never_replaces_measurements_or_a_library(tmp_path, one_curve, capsys):
+    library, other = tmp_path / "pdk.lib", tmp_path / "other.dat"
+    shutil.copy(bundled()["epfl500"], library)
+    shutil.copy(one_curve, other)
+    for target in (library, other):
+        before = target.read_bytes()
+        assert cli.run(["fit", str(one_curve), "--tox", "4n", "-o", str(target)]) == 1
+        assert cli.run(["export", "generic180:nmos", "--format", "spice", "-o", str(target)]) == 1
+        assert capsys.readouterr().err.count("would be lost") == 2
+        assert target.read_bytes() == before
+    for name in ("own.lib", "own.va") * 2:
+        assert cli.run(["export", "generic180:nmos", "-o", str(tmp_path / name)]) == 0
+
+
+def test_a_fit_to_one_drain_voltage_says_that_its_gain_is_unknown(one_curve, capsys):
+    assert cli.run(["fit", str(one_curve), "--tox", "4.08n"]) == 0
+    assert "gds and gain are unknown" in capsys.readouterr().err
+
+
+def test_the_square_law_warns_above_the_thermal_limit(tmp_path):
+    (tmp_path / "hand.lib").write_text(".model nch nmos level=1 vto=0.7 kp=100u lambda=0.05\n")
+    with pytest.warns(gmid.GmidWarning, match="above q/kT"):
+        gmid.open_table(tmp_path / "hand.lib").size(gm="1m", gm_id=60, L="2u")
+
+
+def test_a_quantity_that_only_the_model_has_says_where_to_get_it(table):
+    with pytest.raises(gmid.GmidError, match="Its model has it"):
+        table.lookup("n", L="1u", gm_id=15)

@@ -50,7 +50,8 @@ def test_several_temperatures_give_the_temperature_parameters(measure, nmos):
 
 def test_what_the_data_cannot_determine_keeps_its_default(measure, nmos):
     data = fit.read(measure(nmos, LONG, noise=0.01)).select(vsb=0, vds=0.05)
-    found = fit.ekv26(data, tox=tox_of(nmos))
+    with pytest.warns(gmid.GmidWarning, match="gds and gain are unknown"):
+        found, again = (fit.ekv26(data, tox=tox_of(nmos)) for _ in range(2))
     assert found.kept["dl"] == "needs two lengths"
     assert found.kept["tcv"] == "needs two temperatures"
     assert found.kept["phi"] == "needs two values of VSB"
@@ -59,7 +60,7 @@ def test_what_the_data_cannot_determine_keeps_its_default(measure, nmos):
     assert {name: found.model.parameters[name] for name in defaults} == defaults
     assert not found.fitted.keys() & found.kept.keys()
     assert "DL, Q0, RSH: needs two lengths" in str(found)
-    assert fit.ekv26(data, tox=tox_of(nmos)).model == found.model
+    assert again.model == found.model
     with pytest.raises(gmid.OutOfRangeError, match="LMIN"):
         found.model.evaluate(L="1u", W="10u", vgs=1, vds=1)
 

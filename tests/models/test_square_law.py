@@ -1,5 +1,7 @@
 """The square law: published figures, ngspice's, and what happens at its kinks."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -135,7 +137,8 @@ def test_a_table_is_exact_across_the_kinks(card, square_table):
 
 @pytest.mark.parametrize("gm_id", [2, 15, 500])
 def test_sizing_is_the_hand_calculation(card, square_table, gm_id):
-    op = square_table.size(id=1e-6 / gm_id * 100, gm_id=gm_id, L=5e-6, vds=1.5)
+    with pytest.warns(gmid.GmidWarning, match="above q/kT") if gm_id > 40 else nullcontext():
+        op = square_table.size(id=1e-6 / gm_id * 100, gm_id=gm_id, L=5e-6, vds=1.5)
     assert op.vov == close(2 / gm_id, 1e-9)
     width = 2 * op.id * 4.84e-6 / (card("n").parameters["kp"] * (2 / gm_id) ** 2 * 1.15)
     assert op["W"] == close(width, 1e-8)
