@@ -24,6 +24,7 @@ import numpy_ekv26
 import timing
 from gmid.models.ekv26 import _TOLERANCE, Ekv26
 from gmid.quantities import AXES
+from gmid.tables import build
 from gmid_kernels.ekv26 import kernels
 from gmid_kernels.ekv26.layout import TILE
 from gmid_kernels.tile import new_tile
@@ -213,6 +214,21 @@ def report(seconds: dict[Any, float]) -> None:
     )
 
 
+def report_sustained(rounds: int) -> None:
+    """Threads as a build uses them, for long enough that starting them does not count."""
+    axes = GRID | {"L": np.geomspace(0.18e-6, 10e-6, 16 * len(GRID["L"]))}
+    rows = []
+    for label, resistive in (("RSH = 0", False), ("series resistance", True)):
+        model = model_of(resistive)
+        header = build.plan(model, axes)
+        runs = {n: functools.partial(build.compute_only, model, header, n) for n in (1, 2)}
+        one, two = timing.best_times(runs, rounds).values()
+        rates = (f"{header.points / seconds / 1e6:.1f}" for seconds in (one, two))
+        rows.append([label, *rates, f"{one / two:.2f}×"])
+    title = f"Million points/s over {header.points:,} points, in slabs"
+    timing.print_table(title, ["", "one thread", "two threads", "ratio"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5, help="times that each contestant runs")
@@ -232,6 +248,7 @@ def main() -> None:
         contestants |= {entry: functools.partial(call, run, entry) for entry in ENTRIES}
         seconds = timing.best_times(contestants, rounds)
     report(seconds)
+    report_sustained(rounds)
 
 
 if __name__ == "__main__":
