@@ -17,7 +17,7 @@ MAGNITUDES = (
     "Voltages and currents are magnitudes for both polarities: for a PMOS, "
     "vgs, vds and vsb mean VSG, VSD and VBS."
 )
-_LARGEST_SIZE = {"L": 5e-3, "W": 0.1}
+LARGEST_SIZE = {"L": 5e-3, "W": 0.1}
 _LARGEST_VOLTAGE = 100.0
 _LOWEST_VSB = -0.6
 _TESTED_TEMPERATURES = (-200.0, 250.0)
@@ -78,7 +78,7 @@ def checked(name: str, value: ArrayLike, *, called: str = "") -> Floats:
 def _check_range(name: str, called: str, low: float, high: float) -> None:
     if name in ("L", "W", "nf") and low <= 0:
         raise InputError(f"{called} = {low:g} must be positive.")
-    if name in _LARGEST_SIZE and high >= _LARGEST_SIZE[name]:
+    if name in LARGEST_SIZE and high >= LARGEST_SIZE[name]:
         raise InputError(
             f"{called} = {high:g} is in metres, which is too large for a transistor. "
             f"For {high:g} µm, write {high:g}u or {high:g}e-6."

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmid import arguments, runtime  # noqa: F401  (runtime gives the kernel its cache)
+from gmid import arguments, quantities, runtime  # noqa: F401  (runtime gives the kernel its cache)
 from gmid.arguments import Floats
 from gmid.errors import OutOfRangeError
-from gmid.quantities import region as _region
 from gmid_kernels.normalised import charges
 
 __all__ = [
@@ -219,7 +218,7 @@ def short_channel_noise_excess_factor(ic: ArrayLike, lam: ArrayLike, *, n: Array
 
 def region(ic: ArrayLike) -> Any:
     """`weak` below IC = 0.1, `moderate` up to 10, and `strong` from there."""
-    return _plain(_region(_read(ic=ic)[0]))
+    return _plain(quantities.region(_read(ic=ic)[0]))
 
 
 def interpolated_ic(v: ArrayLike) -> Any:

@@ -9,6 +9,8 @@ import sys
 from pathlib import Path
 
 from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from PIL import Image
 
 import gmid
@@ -18,7 +20,7 @@ SCRIPTS = Path(__file__).resolve().parent
 FIGURES = SCRIPTS.parent / "docs" / "figures"
 
 
-def keep(drawn, name, dpi=130):
+def keep(drawn: Axes | Figure | tuple[Axes, ...], name: str, dpi: int = 130) -> None:
     """Save it with a palette, which takes a third of the bytes."""
     path = FIGURES / f"{name}.png"
     plot.save(drawn, path, dpi=dpi)
@@ -32,7 +34,7 @@ def keep(drawn, name, dpi=130):
     print(f"Wrote {path}")
 
 
-def main():
+def main() -> None:
     pyplot.switch_backend("agg")
     nch, pch = gmid.open_table("generic180:nmos"), gmid.open_table("generic180:pmos")
     keep(plot.sheet(nch), "sheet")

@@ -15,7 +15,7 @@ from gmid.circuits.performance import Performance
 from gmid.circuits.specification import RULES, Specification
 from gmid.errors import InputError, warn
 from gmid.models.base import Model
-from gmid.models.load import load_source
+from gmid.models.load import load_model
 from gmid.models.point import OperatingPoint
 from gmid.queries.open import table_from
 from gmid.queries.table import Table, polarity_of
@@ -27,7 +27,7 @@ Device = Table | Model | files.PathLike
 def source_for(polarity: str, device: Device) -> Model | Table:
     """The most exact description of a device: its model if it has one."""
     if not isinstance(device, Model | Table):
-        device = table_from(device) if is_table(files.as_path(device)) else load_source(str(device))
+        device = table_from(device) if is_table(files.as_path(device)) else load_model(str(device))
     source = device.model or device if isinstance(device, Table) else device
     actual = polarity_of(source) if isinstance(source, Table) else source.polarity
     if actual not in (None, polarity):

@@ -1,13 +1,12 @@
 """`gmid amp`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import typer
 
 from gmid.cli import options, output
-from gmid.cli.options import Text, value
+from gmid.cli.options import Polarity, Text, value
 from gmid.errors import GmidError, InputError, KeywordError
 from gmid.text import printable
 
@@ -15,11 +14,6 @@ if TYPE_CHECKING:
     from gmid.circuits import Amplifier, Performance
 
 _SIMULATORS: Final = ("ngspice", "vacask")
-
-
-class Polarity(StrEnum):
-    NMOS = "nmos"
-    PMOS = "pmos"
 
 
 def _fixed(items: list[str] | None) -> dict[str, dict[str, str]]:

@@ -9,18 +9,13 @@ import typer
 
 from gmid import files
 from gmid.cli import options, output
-from gmid.cli.options import Text, value
+from gmid.cli.options import Polarity, Text, value
 from gmid.errors import InputError, KeywordError
 
 
 class Kind(StrEnum):
     EKV26 = "ekv26"
     SEKV = "sekv"
-
-
-class Polarity(StrEnum):
-    NMOS = "nmos"
-    PMOS = "pmos"
 
 
 def _range(flag: str, what: str) -> Any:

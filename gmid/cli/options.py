@@ -1,6 +1,7 @@
 """Arguments and options that several commands share, and how their text is read."""
 
 from collections.abc import Mapping, Sequence
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,11 @@ if TYPE_CHECKING:
     from gmid.queries.table import Table
 
 Text = str | None
+
+
+class Polarity(StrEnum):
+    NMOS = "nmos"
+    PMOS = "pmos"
 
 
 def value(flag: str, description: str) -> Any:
@@ -57,9 +63,9 @@ def assignments(items: Sequence[str] | None, flag: str) -> dict[str, str]:
 
 
 def model(source: str, corner: Text, params: Sequence[str] | None) -> "Model":
-    from gmid.models.load import load_source
+    from gmid.models.load import load_model
 
-    return load_source(source, corner=corner, params=assignments(params, "--param") or None)
+    return load_model(source, corner=corner, params=assignments(params, "--param") or None)
 
 
 def table(source: str, corner: Text, params: Sequence[str] | None) -> "Table":

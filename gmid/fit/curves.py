@@ -9,8 +9,9 @@ from gmid import sekv
 from gmid.arguments import Floats
 from gmid.errors import InputError
 from gmid.fit import gm_id_curve
-from gmid.fit.measurements import Measurements, thermal_voltage
+from gmid.fit.measurements import Measurements
 from gmid.quantities import AXES
+from gmid_kernels.constants import thermal_voltage
 
 IC_AT_PINCH_OFF = 0.608  # where 2q + ln q = 0
 _STRONG = 25

@@ -10,9 +10,10 @@ from gmid import arguments, sekv
 from gmid.arguments import Floats
 from gmid.errors import InputError, warn
 from gmid.fit import search
-from gmid.fit.measurements import Measurements, thermal_voltage
+from gmid.fit.measurements import Measurements
 from gmid.fit.search import Unknown, Values
 from gmid.units import engineering
+from gmid_kernels.constants import thermal_voltage
 
 Form = Literal["long", "normalised", "sekv"]
 

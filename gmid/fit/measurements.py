@@ -12,7 +12,6 @@ from gmid.errors import InputError
 from gmid.models.base import Polarity
 from gmid.quantities import AXES
 from gmid.units import engineering
-from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 
 Limit = float | str | None
 
@@ -31,10 +30,6 @@ class Device(NamedTuple):
 
     def __str__(self) -> str:
         return ", ".join(quantities.find(name).state(v) for name, v in self._asdict().items())
-
-
-def thermal_voltage(temp: Any) -> Any:
-    return BOLTZMANN * (temp + ZERO_CELSIUS) / ELEMENTARY_CHARGE
 
 
 class Measurements:

@@ -15,12 +15,12 @@ from gmid.arguments import Floats
 from gmid.errors import InputError
 from gmid.fit import search, unknowns
 from gmid.fit.curves import IC_AT_PINCH_OFF, pinch_off, specific_current
-from gmid.fit.measurements import Measurements, thermal_voltage
+from gmid.fit.measurements import Measurements
 from gmid.fit.search import Residuals, Values
 from gmid.models import ekv26_parameters
 from gmid.models.base import Model
 from gmid.quantities import AXES, STRONG_FROM
-from gmid_kernels.constants import EPSILON_OX
+from gmid_kernels.constants import EPSILON_OX, thermal_voltage
 
 __all__ = [
     "length_offset",

@@ -12,6 +12,8 @@ from gmid_kernels.constants import (
     EPSILON_OX,
     EPSILON_SI,
     ZERO_CELSIUS,
+    band_gap,
+    thermal_voltage,
 )
 
 Family = Literal["report", "verilog-a", "ekv_va"]
@@ -89,7 +91,7 @@ def _intrinsic_density(kelvin: float) -> float:
     """ni in m⁻³ [9]."""
 
     def half_gap_over_ut(t: float) -> float:
-        return (1.16 - 7.02e-4 * t * t / (t + 1108)) * ELEMENTARY_CHARGE / (2 * BOLTZMANN * t)
+        return band_gap(t) * ELEMENTARY_CHARGE / (2 * BOLTZMANN * t)
 
     return 1.45e16 * kelvin / 300.15 * math.exp(half_gap_over_ut(300.15) - half_gap_over_ut(kelvin))
 
@@ -114,9 +116,7 @@ def resolve(
             intrinsic = _intrinsic_density(kelvin)
             if not 0 < intrinsic < doping:
                 raise InputError(f"NSUB = {given['nsub']:g} cm⁻³ gives no positive PHI at TNOM.")
-            derived["phi"] = (
-                2 * BOLTZMANN * kelvin / ELEMENTARY_CHARGE * math.log(doping / intrinsic)
-            )
+            derived["phi"] = 2 * thermal_voltage(current("tnom")) * math.log(doping / intrinsic)
     if "vfb" in given:
         bend = current("phi") + current("gamma") * math.sqrt(current("phi"))
         derived["vto"] = given["vfb"] + (bend if polarity == "nmos" else -bend)

@@ -51,11 +51,6 @@ def load_model(
     return model
 
 
-def load_source(text: str, *, corner: str | None = None, params: Params | None = None) -> Model:
-    """The model that the command line calls `generic180:nmos` or `card.lib:nch`."""
-    return load_model(text, corner=corner, params=params)
-
-
 def list_devices(
     source: files.PathLike, *, corner: str | None = None, params: Params | None = None
 ) -> list[str]:

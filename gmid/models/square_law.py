@@ -21,11 +21,12 @@ from gmid.models.hand import SCOPE, HandModel, read_parameters
 from gmid.models.process import Node, typical_node
 from gmid.units import engineering
 from gmid_kernels.constants import (
-    BOLTZMANN,
     ELEMENTARY_CHARGE,
     EPSILON_OX,
     EPSILON_SI,
     ZERO_CELSIUS,
+    band_gap,
+    thermal_voltage,
 )
 from gmid_kernels.hand import square_law
 
@@ -160,12 +161,12 @@ def _resolve(
         derived["kp"] = given["uo"] * 1e-4 * cox
     if "nsub" in given:
         kelvin, sign = values["tnom"] + ZERO_CELSIUS, 1 if polarity == "nmos" else -1
-        ut = BOLTZMANN * kelvin / ELEMENTARY_CHARGE
+        ut = thermal_voltage(values["tnom"])
         phi = given.get("phi", max(2 * ut * math.log(given["nsub"] / _INTRINSIC_DENSITY), 0.1))
         doping = math.sqrt(2 * ELEMENTARY_CHARGE * EPSILON_SI * given["nsub"] * 1e6)
         gamma = given.get("gamma", doping / cox)
         # The gate's work function over that of intrinsic silicon: aluminium, or doped polysilicon.
-        half_gap, gate_type = square_law.band_gap.py_func(kelvin) / 2, given.get("tpg", 1)  # type: ignore[attr-defined]
+        half_gap, gate_type = band_gap(kelvin) / 2, given.get("tpg", 1)
         gate = -sign * gate_type * half_gap if gate_type else -0.05 - half_gap
         flat_band = gate - sign * phi / 2 - given.get("nss", 0) * 1e4 * ELEMENTARY_CHARGE / cox
         vto = flat_band + sign * (phi + gamma * math.sqrt(phi))

@@ -11,7 +11,7 @@ from gmid.models import validity
 from gmid.models.base import Model
 from gmid.quantities import AXES, INPUTS
 from gmid.queries.table import Table, probe
-from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from gmid_kernels.constants import thermal_voltage
 
 At = dict[str, Any]
 """Floats or arrays, by the names of their quantities."""
@@ -22,7 +22,7 @@ SETTINGS = ("L", "W", "nf", "vds", "vdb", "vsb", "vgb", "temp")
 _VANISHED = 1e-45  # the interpolator's stand-in for the zero at VDS = 0
 _ROUNDING = 2e-6  # of a ratio of float32 values, interpolated
 _RUNAWAY = ("gm_id", "gm_gds")
-_MOST_GM_ID_KELVIN = ELEMENTARY_CHARGE / BOLTZMANN * (1 + 1e-9)  # gm/ID is at most q/kT
+_MOST_EFFICIENCY = 1 + 1e-9  # gm/ID is at most q/kT
 
 
 def has(table: Table, name: str) -> bool:
@@ -46,7 +46,7 @@ def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> 
     found = {name: np.where(np.abs(answer[name]) < _VANISHED, 0.0, answer[name]) for name in names}
     if guide:
         # At a sharp threshold these run away, so they end where no real transistor can follow.
-        beyond = found["gm_id"] * (found["temp"] + ZERO_CELSIUS) > _MOST_GM_ID_KELVIN
+        beyond = found["gm_id"] * thermal_voltage(found["temp"]) > _MOST_EFFICIENCY
         found |= {name: np.where(beyond, np.nan, found[name]) for name in _RUNAWAY if name in found}
     valid = found["vds"] >= found[knee[0]] if knee else True
     return {name: _levelled(np.where(valid, values, np.nan)) for name, values in found.items()}

@@ -17,8 +17,8 @@ from gmid.queries.engine import Engine, Line
 from gmid.tables import build, grid, write
 from gmid.tables.contents import Contents
 from gmid.tables.defaults import tidy
-from gmid.tables.formats import NATIVE_SUFFIXES
 from gmid.tables.header import Header
+from gmid.tables.layout import NATIVE_SUFFIXES
 from gmid_kernels.tables import records
 
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from gmid import arguments, files
 from gmid.errors import InputError
 from gmid.models.base import Model
-from gmid.models.load import load_source
+from gmid.models.load import load_model
 from gmid.quantities import AXES
 from gmid.queries.table import Table
 from gmid.tables import build as building
@@ -105,5 +105,5 @@ def table_from(
             if corner or params:
                 raise InputError(f"{path} is a table, so it takes no corner or parameters.")
             return Table(read_table(path))
-        source = load_source(str(source), corner=corner, params=params)
+        source = load_model(str(source), corner=corner, params=params)
     return Table(read_table(building.default_table(source)))

@@ -18,7 +18,7 @@ from gmid.queries.search import Search
 from gmid.queries.sized import Sized, operating_point, solve
 from gmid.queries.targets import TARGETS
 from gmid.text import printable
-from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from gmid_kernels.constants import thermal_voltage
 from gmid_kernels.tables.records import FINGERS
 
 _KEYWORDS = (*TARGETS, *bias.BIAS, "nf")
@@ -84,7 +84,7 @@ def _warn_of_the_impossible(engine: Engine, result: Mapping[str, Floats]) -> Non
             "and cannot be made. Use a longer L, or more current."
         )
     if {"gm", "id"} <= result.keys():
-        ut = BOLTZMANN / ELEMENTARY_CHARGE * (result["temp"] + ZERO_CELSIUS)
+        ut = thermal_voltage(result["temp"])
         if (result["gm"] * ut > 1.05 * result["id"]).any():
             warn("gm/ID is above q/kT, which no transistor reaches. The model does not hold there.")
 

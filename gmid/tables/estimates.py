@@ -3,14 +3,13 @@
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from gmid.arguments import Floats
 from gmid.errors import warn
 from gmid.quantities import AXES
-from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
+from gmid_kernels.constants import thermal_voltage
 
 _AT_IC_1 = 2 / (1 + 5**0.5)  # the share of its peak that gm/ID has fallen to
 
@@ -90,7 +89,7 @@ def inversion(
         return {}
     middle = max(int(np.argmin(np.abs(vds - vds[-1] / 2))), int(np.searchsorted(vds, 0.25)))
     middle = min(middle, len(vds) - 1)
-    ut: Any = BOLTZMANN / ELEMENTARY_CHARGE * (axes["temp"] + ZERO_CELSIUS)
+    ut = thermal_voltage(axes["temp"])
     current, gm = arrays["id"], arrays["gm"]
     specific = np.empty(current.shape[:4])
     for sheet in np.ndindex(specific.shape):

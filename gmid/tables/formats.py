@@ -8,9 +8,9 @@ from gmid import files
 from gmid.errors import FileError, KeywordError
 from gmid.tables import layout
 from gmid.tables.contents import Contents
+from gmid.tables.layout import NATIVE_SUFFIXES
 from gmid.tables.stored import BadTableError, open_stored
 
-NATIVE_SUFFIXES = (".h5", ".hdf5", ".nc")
 _PICKLE_SUFFIXES = (".pkl", ".pickle", ".npy", ".npz")
 _BINARY_SUFFIXES = (*NATIVE_SUFFIXES, ".partial", ".mat", ".xlsx", ".xls", ".ods")
 _NATIVE_MARKS = (layout.SIGNATURE, layout.UNFINISHED)

@@ -12,6 +12,7 @@ import xxhash
 from gmid.quantities import AXES, find
 from gmid.tables.header import Header
 
+NATIVE_SUFFIXES = (".h5", ".hdf5", ".nc")
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 UNFINISHED = b"gmidpart"
 """Stands in for the signature until a table is whole, so that no HDF5 reader opens it."""

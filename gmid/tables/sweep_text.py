@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gmid import files
-from gmid.arguments import MAGNITUDES, Floats
+from gmid.arguments import LARGEST_SIZE, MAGNITUDES, Floats
 from gmid.errors import InputError, warn
 from gmid.tables import headings
 from gmid.tables.headings import Heading
@@ -210,10 +210,7 @@ def from_the_source(path: Path, columns: dict[str, Floats]) -> dict[str, Floats]
         if (voltage := columns.pop(to_bulk, None)) is not None and "vsb" in columns:
             columns.setdefault(to_source, voltage - columns["vsb"])
     for name in ("L", "W"):
-        if (
-            name in columns
-            and {"L": 5e-3, "W": 0.1}[name] <= np.fmax.reduce(columns[name]) < np.inf
-        ):
+        if name in columns and LARGEST_SIZE[name] <= np.fmax.reduce(columns[name]) < np.inf:
             raise InputError(
                 f"{name} in {path} is too large to be in metres. Put its unit in the heading, "
                 f"as in '{name} (um)'."

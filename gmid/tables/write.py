@@ -94,7 +94,7 @@ def _check_replaceable(path: Path) -> None:
     """A slip such as `-o pdk.lib` must not cost the user a file that is not a table."""
     if path.suffix.lower() in (".mat", ".csv"):
         raise FileError(f"A build writes .h5. Convert that to {path.name} with gmid convert.")
-    if path.exists() and path.suffix not in (".h5", ".hdf5", ".nc") and path.stat().st_size:
+    if path.exists() and path.suffix not in layout.NATIVE_SUFFIXES and path.stat().st_size:
         with path.open("rb") as file:
             if file.read(len(layout.SIGNATURE)) != layout.SIGNATURE:
                 raise FileError(f"{path} exists and is not a table. Choose another path.")

@@ -3,7 +3,7 @@
 import pytest
 
 import gmid
-from gmid.models.load import bundled, list_devices, load_source
+from gmid.models.load import bundled, list_devices, load_model
 
 LIBRARY = """
 .model nch nmos level=44 vto=0.4
@@ -18,7 +18,7 @@ LIBRARY = """
 def test_bundled_technologies(technology, polarity):
     model = gmid.load_model(technology, polarity)
     assert (model.name, model.polarity) == (f"{technology}:{polarity}", polarity)
-    assert model == gmid.load_model(model.name) == load_source(model.name.upper())
+    assert model == gmid.load_model(model.name) == load_model(model.name.upper())
 
 
 def test_bundled_values(nmos, pmos):
@@ -40,7 +40,7 @@ def test_choosing_a_device(write, load, refused):
 
 def test_colons_in_paths(write):
     path = write(".model n nmos level=44 vto=0.4", "run:1/a:b.lib")
-    assert load_source(str(path)).name == load_source(f"{path}:n").name == "a:b:n"
+    assert load_model(str(path)).name == load_model(f"{path}:n").name == "a:b:n"
 
 
 @pytest.mark.parametrize(

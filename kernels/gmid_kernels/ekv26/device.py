@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from gmid_kernels import constants
 from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, EPSILON_SI, ZERO_CELSIUS
 from gmid_kernels.dual import constant, soft
 from gmid_kernels.elementary import exp, log
@@ -80,10 +81,7 @@ class Device(NamedTuple):
     resistance: float  # in series with the source, and again with the drain
 
 
-@inline
-def band_gap(kelvin: float) -> float:
-    """[8]"""
-    return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0)
+band_gap = inline(constants.band_gap)  # [8]
 
 
 @inline

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from gmid_kernels import constants
 from gmid_kernels.constants import BOLTZMANN, ELEMENTARY_CHARGE, ZERO_CELSIUS
 from gmid_kernels.elementary import exp, log
 from gmid_kernels.hand.points import entry, layout, load_points
@@ -35,9 +36,7 @@ TILE = layout(len(OUTPUTS), 5, len(Card._fields))
 _TINY = 1e-100
 
 
-@inline
-def band_gap(kelvin: float) -> float:
-    return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0)
+band_gap = inline(constants.band_gap)
 
 
 @inline
