@@ -4,6 +4,6 @@ from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.designing import design
 from gmid.circuits.performance import Performance
 from gmid.circuits.review import Analysis, analyse
-from gmid.circuits.synthesis.sketch import Sketch
+from gmid.circuits.sketching.sketch import Sketch
 
 __all__ = ["Amplifier", "Analysis", "Performance", "Sketch", "analyse", "design"]

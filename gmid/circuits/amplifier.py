@@ -18,10 +18,10 @@ from gmid.circuits.netlist.conditions import Feedback
 from gmid.circuits.netlist.technology import Device, Source, Technology, source_for
 from gmid.circuits.performance import Performance
 from gmid.circuits.review import Analysis
-from gmid.circuits.synthesis import specification
-from gmid.circuits.synthesis.draft import Draft
-from gmid.circuits.synthesis.estimates import SlewLimit
-from gmid.circuits.synthesis.specification import RULES, Specification
+from gmid.circuits.sketching import specification
+from gmid.circuits.sketching.draft import Draft
+from gmid.circuits.sketching.estimates import SlewLimit
+from gmid.circuits.sketching.specification import RULES, Specification
 from gmid.errors import InputError, warn
 from gmid.models.base import Model
 from gmid.models.load import load_model

@@ -7,12 +7,12 @@ from gmid import arguments, files
 from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.netlist.technology import source_for
 from gmid.circuits.performance import formatted
-from gmid.circuits.synthesis import devices, infeasible, optimise, specification
-from gmid.circuits.synthesis.optimise import Goal
-from gmid.circuits.synthesis.problem import Problem
-from gmid.circuits.synthesis.sketch import Topology
-from gmid.circuits.synthesis.specification import RULES
-from gmid.circuits.topologies import TOPOLOGIES
+from gmid.circuits.sketching import devices, infeasible, optimise, specification
+from gmid.circuits.sketching.optimise import Goal
+from gmid.circuits.sketching.problem import Problem
+from gmid.circuits.sketching.sketch import Topology
+from gmid.circuits.sketching.specification import RULES
+from gmid.circuits.sketching.topologies import TOPOLOGIES
 from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest, warn
 from gmid.models.base import Model, Polarity
 from gmid.table.opening import table_from

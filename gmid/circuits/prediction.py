@@ -11,10 +11,10 @@ from gmid.circuits.analysis.response import crossover
 from gmid.circuits.netlist.circuit import OUTPUT
 from gmid.circuits.performance import Performance
 from gmid.circuits.review import Analysis
-from gmid.circuits.synthesis import estimates
-from gmid.circuits.synthesis.draft import Draft
-from gmid.circuits.synthesis.estimates import SlewLimit
-from gmid.circuits.synthesis.specification import Specification
+from gmid.circuits.sketching import estimates
+from gmid.circuits.sketching.draft import Draft
+from gmid.circuits.sketching.estimates import SlewLimit
+from gmid.circuits.sketching.specification import Specification
 from gmid.circuits.verification import runs
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from gmid import quantities, text
 from gmid.circuits.performance import LABELS, Performance, formatted
-from gmid.circuits.synthesis.draft import Draft
-from gmid.circuits.synthesis.specification import RULES, Specification
+from gmid.circuits.sketching.draft import Draft
+from gmid.circuits.sketching.specification import RULES, Specification
 from gmid.models.point import OperatingPoint
 from gmid.units import engineering
 

@@ -14,7 +14,7 @@ from gmid.circuits.netlist import reading
 from gmid.circuits.netlist.circuit import BIAS, PLUS, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions, Feedback
 from gmid.circuits.netlist.technology import Technology
-from gmid.circuits.synthesis.specification import positive
+from gmid.circuits.sketching.specification import positive
 from gmid.errors import InputError, KeywordError
 from gmid.models.sources import is_named
 from gmid.spice.places import clipped, listed

@@ -90,7 +90,7 @@ def amp(
     A topology needs --tech (or --nmos and --pmos), --vdd, --cl, --gbw and --gain-db.
     """
     from gmid.circuits import design
-    from gmid.circuits.synthesis import specification
+    from gmid.circuits.sketching import specification
 
     if datasheet and datasheet.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--datasheet {datasheet} must end in .html.")

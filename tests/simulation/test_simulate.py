@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import brentq
 
 import gmid
-from gmid.circuits.synthesis.draft import Draft, Element, Transistor
+from gmid.circuits.sketching.draft import Draft, Element, Transistor
 from gmid.circuits.verification import open_loop
 from gmid.circuits.verification.in_vacask import simulate
 from gmid.simulators import openvaf, vacask

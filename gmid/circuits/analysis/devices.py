@@ -36,7 +36,13 @@ class Devices:
         shape = len(at), len(transistors)
         polarities = [technology.polarity(t, at.corner[0]) for t in transistors]
         self.signs = np.where(np.array(polarities) == "nmos", 1.0, -1.0)
-        self._copies = np.array([t.m for t in transistors], float)
+        sizes = np.empty((*shape, 5))
+        for k, t in enumerate(transistors):
+            for column, value in enumerate((t.L, t.W, t.nf, at.temp, t.m)):
+                sizes[:, k, column] = value
+        self._sizes, self._copies = sizes[..., :4], sizes[..., 4]
+        self.shifts = np.zeros(shape)
+        """Volts that are added to each VGS, as by a lower threshold."""
         self.currents, self.biases = np.zeros((*shape, 4)), np.zeros((3, *shape))
         self.conductances, self.capacitances = np.zeros((2, *shape, 4, 4))
         self.details = {name: np.zeros(shape) for name in banks.DETAILS}
@@ -49,16 +55,12 @@ class Devices:
             sources |= {id(source): source for source in own}
         for place, source in deviations.items():
             keys[place], sources[id(source)] = id(source), source
-        self._groups = [self._group(source, keys == key, at) for key, source in sources.items()]
-        self._groups = [group for group in self._groups if len(group.which)]
+        members = ((source, keys == key) for key, source in sources.items())
+        self._groups = [self._group(source, own) for source, own in members if own.any()]
 
-    def _group(self, source: Source, members: NDArray[np.bool_], at: Conditions) -> _Group:
+    def _group(self, source: Source, members: NDArray[np.bool_]) -> _Group:
         conditions, numbers = np.nonzero(members)
-        sizes = [(t.L, t.W, t.nf) for t in self.transistors]
-        keys = [
-            (*sizes[k], temp)
-            for k, temp in zip(numbers.tolist(), at.temp[conditions].tolist(), strict=True)
-        ]
+        keys = list(map(tuple, self._sizes[members].tolist()))
         distinct = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         which = np.array([distinct[key] for key in keys], np.int64)
         try:
@@ -82,12 +84,13 @@ class Devices:
         """`voltages` are those of each terminal. Without `whole`, only what DC needs is set."""
         own = np.moveaxis(voltages * self.signs[:, None], -1, 0)
         self.biases[:] = own[GATE] - own[SOURCE], own[DRAIN] - own[SOURCE], own[SOURCE] - own[BULK]
+        self.biases[0] += self.shifts
         for group in self._groups:
             if not (chosen := active[group.conditions]).any():
                 continue
             place = rows, numbers = group.conditions[chosen], group.transistors[chosen]
             found = group.bank.at(group.which[chosen], self.biases[:, rows, numbers], whole=whole)
-            copies = self._copies[numbers]
+            copies = self._copies[place]
             self.currents[place] = found.currents * (copies * self.signs[numbers])[:, None]
             self.conductances[place] = found.conductances * copies[:, None, None]
             if found.capacitances is not None and found.details is not None:
@@ -100,5 +103,5 @@ class Devices:
         found = np.empty(self.currents.shape[:2])
         for bank, rows, numbers, which in self._groups:
             own = bank.variances(which, self.biases[:, rows, numbers])
-            found[rows, numbers] = own * self._copies[numbers]
+            found[rows, numbers] = own * self._copies[rows, numbers]
         return found

@@ -8,7 +8,7 @@ from gmid.errors import InputError
 from gmid.text import printable
 
 Value = Any
-"""A float, or an array with one element for each condition."""
+"""A number, or an array with one element for each condition."""
 
 GROUND, SUPPLY, BIAS = "0", "vdd", "ibias"
 PLUS, MINUS, OUTPUT = "inp", "inn", "out"
@@ -24,11 +24,11 @@ class Transistor:
     """Its name in the technology."""
     nodes: tuple[str, ...]
     """Drain, gate, source and bulk."""
-    W: float
+    W: Value
     """Of all its fingers together."""
-    L: float
-    nf: int = 1
-    m: int = 1
+    L: Value
+    nf: Value = 1
+    m: Value = 1
     arguments: tuple[tuple[str, float], ...] = ()
     """What else its line passes to the kit's subcircuit."""
     place: str = ""

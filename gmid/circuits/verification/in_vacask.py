@@ -7,7 +7,7 @@ import numpy as np
 from gmid.circuits.analysis.response import crossover
 from gmid.circuits.netlist.circuit import GROUND, OUTPUT
 from gmid.circuits.performance import Performance
-from gmid.circuits.synthesis.draft import Draft
+from gmid.circuits.sketching.draft import Draft
 from gmid.circuits.verification import open_loop
 from gmid.errors import warn
 from gmid.simulators import vacask

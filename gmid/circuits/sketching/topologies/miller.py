@@ -1,4 +1,4 @@
-from gmid.circuits.synthesis.sketch import Sketch
+from gmid.circuits.sketching.sketch import Sketch
 
 
 def miller(c: Sketch) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 from gmid.arguments import Floats
 from gmid.circuits.analysis.response import crossover
 from gmid.circuits.netlist.circuit import OUTPUT
-from gmid.circuits.synthesis import devices
-from gmid.circuits.synthesis.devices import State
-from gmid.circuits.synthesis.draft import Draft, Value
-from gmid.circuits.synthesis.network import Network
+from gmid.circuits.sketching import devices
+from gmid.circuits.sketching.devices import State
+from gmid.circuits.sketching.draft import Draft, Value
+from gmid.circuits.sketching.network import Network
 
 
 class SlewLimit(NamedTuple):

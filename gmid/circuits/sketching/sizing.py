@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gmid import quantities
-from gmid.circuits.synthesis import devices
-from gmid.circuits.synthesis.devices import State
-from gmid.circuits.synthesis.draft import Value
+from gmid.circuits.sketching import devices
+from gmid.circuits.sketching.devices import State
+from gmid.circuits.sketching.draft import Value
 from gmid.table.table import Table, attributes_of, probe
 
 _ROUNDS = 4

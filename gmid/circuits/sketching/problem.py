@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.synthesis import estimates
-from gmid.circuits.synthesis.choices import Choices, Fixed, Variable, read_fixed
-from gmid.circuits.synthesis.draft import Draft, Value
-from gmid.circuits.synthesis.sketch import Outcome, Sketch, Topology, draw
-from gmid.circuits.synthesis.specification import RULES, Specification
+from gmid.circuits.sketching import estimates
+from gmid.circuits.sketching.choices import Choices, Fixed, Variable, read_fixed
+from gmid.circuits.sketching.draft import Draft, Value
+from gmid.circuits.sketching.sketch import Outcome, Sketch, Topology, draw
+from gmid.circuits.sketching.specification import RULES, Specification
 from gmid.models.base import Polarity
 from gmid.table.table import Table
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gmid.circuits.performance import formatted
-from gmid.circuits.synthesis import optimise
-from gmid.circuits.synthesis.optimise import Goal, Result
-from gmid.circuits.synthesis.problem import UNUSABLE, Problem
-from gmid.circuits.synthesis.specification import RULES
+from gmid.circuits.sketching import optimise
+from gmid.circuits.sketching.optimise import Goal, Result
+from gmid.circuits.sketching.problem import UNUSABLE, Problem
+from gmid.circuits.sketching.specification import RULES
 from gmid.errors import InputError, OutOfRangeError
 
 _MOST_SUSPECTS = 3

@@ -8,7 +8,7 @@ import numpy as np
 
 from gmid import arguments, quantities
 from gmid.circuits.performance import LABELS, formatted
-from gmid.circuits.synthesis.draft import Value
+from gmid.circuits.sketching.draft import Value
 from gmid.errors import InputError, KeywordError
 
 

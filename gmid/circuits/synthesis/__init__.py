@@ -1,1 +1,0 @@
-"""Size a topology for a specification."""
