@@ -12,12 +12,12 @@ from gmid import files
 from gmid.arguments import Floats
 from gmid.circuits import spec_file, summary
 from gmid.circuits.analysis import figures, studies
+from gmid.circuits.analysis.edges import Step, feedback_for
 from gmid.circuits.analysis.figures import ESTIMATES, FIGURES
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import technology, writing
 from gmid.circuits.spec_file import Specification
 from gmid.circuits.verification import folder, monte_carlo, runs, steps
-from gmid.circuits.verification.steps import Step
 from gmid.errors import InputError, warn
 from gmid.models import validity
 from gmid.models.osdi.model import Compiled
@@ -222,7 +222,7 @@ class Analysis:
         self.simulated = Simulated(found, sigmas, stepped)
 
     def simulate_steps(self, *, shown: bool) -> list[Step]:
-        if steps.feedback_for(self.solution) is None:
+        if feedback_for(self.solution) is None:
             return []
         return steps.simulate(self.solution, self.step, self._windows, shown=shown)
 

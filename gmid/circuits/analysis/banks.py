@@ -18,6 +18,7 @@ DRAIN, GATE, SOURCE, BULK = range(4)
 
 REQUIRED = ("id", "gm", "gds", "gmb", "vdsat", "cgg", "cgs", "cgd", "cdd", "css")
 OPTIONAL = ("cdg", "csg", "cds", "csd", "sth", "sfl")
+_CAPACITANCES = [name for name in (*REQUIRED, *OPTIONAL) if name.startswith("c")]
 DETAILS = {
     **{"vdsat": 0, "outside": 0, "sth": 1, "sfl": 1, "af": 0, "gate": 1, "induced delay": 0},
     **dict.fromkeys(("induced drain", "induced drain slope", "induced gate slope"), 0.5),
@@ -25,6 +26,7 @@ DETAILS = {
 """Each with its power of the number of copies. `outside` is how far past its range it is."""
 _SWAPPED = [SOURCE, GATE, DRAIN, BULK]
 _INNER_TOLERANCE, _NUDGE, _LOWEST_VSB = 1e-9, 1e-5, -0.5
+_MOVING_TOLERANCE = 1e-9
 
 
 class Terminals(NamedTuple):
@@ -51,7 +53,9 @@ class Native:
         self._model = model
         self._ready = model.transistors(lengths, widths / fingers, fingers, temps)
 
-    def at(self, which: Indices, biases: Floats, *, whole: bool) -> Terminals:
+    def at(self, which: Indices, biases: Floats, *, whole: bool, moving: bool = False) -> Terminals:
+        if moving and not whole:
+            return self._moving(which, biases)
         instances, known = self._ready.instances, self._ready.variables
         rows = [*range(records.VARIABLES if whole else records.CAPACITANCES)]
         rows += range(records.GATE_NOISE, records.RESULT_COUNT) if whole else ()
@@ -81,6 +85,13 @@ class Native:
         }
         capacitances = scaled[:, records.CAPACITANCES : records.THERMAL].reshape(-1, 4, 4)
         return Terminals(currents, conductances, capacitances, details)
+
+    def _moving(self, which: Indices, biases: Floats) -> Terminals:
+        instances = self._ready.instances
+        raw = instances.run(which, biases, range(records.THERMAL), _MOVING_TOLERANCE).T
+        scaled = raw * instances.copies[which, None]
+        matrices = scaled[:, records.CONDUCTANCES :].reshape(-1, 2, 4, 4)
+        return Terminals(scaled[:, : records.CONDUCTANCES], matrices[:, 0], matrices[:, 1])
 
     def variances(self, which: Indices, biases: Floats) -> Floats:
         if "idvar" not in self._model.outputs:
@@ -124,9 +135,11 @@ class Symmetric:
         own = np.where(reverse, [vgs - vds, -vds, vsb + vds], biases)
         return reverse, own, own.clip(self._limits[:, :1], self._limits[:, 1:])
 
-    def at(self, which: Indices, biases: Floats, *, whole: bool) -> Terminals:
+    def at(self, which: Indices, biases: Floats, *, whole: bool, moving: bool = False) -> Terminals:
         reverse, wanted, within = self._forward(biases)
         names = [*REQUIRED, *OPTIONAL, "af"] if whole else [*REQUIRED[:4]]
+        if moving and not whole:
+            names += _CAPACITANCES
         own = self._read(which, within, [*names, "idb"])
         slopes = np.array([own["gm"], own["gds"], -own["gmb"]])
         currents, g = np.zeros((len(which), 4)), np.zeros((len(which), 4, 4))
@@ -138,20 +151,23 @@ class Symmetric:
             currents[:, BULK], g[:, BULK] = -own["idb"], _by_terminal(own["idb"] - leaks) / _NUDGE
         currents[:, SOURCE], g[:, SOURCE] = -currents.sum(axis=1), -g.sum(axis=1)
         currents[reverse] = currents[reverse][:, _SWAPPED]
-        if not whole:
+        if not (whole or moving):
             return Terminals(currents, _swapped(g, reverse))
-        details = {
-            name: own.get(name, np.nan * own["id"]) for name in ("sth", "sfl", "af", "vdsat")
-        }
-        details["outside"] = np.abs(wanted - within).max(axis=0)
         c = _capacitances(own)
         if isinstance(self._source, Model):
-            details["af"] = np.full(len(which), self._source.flicker_exponent)
             lengths, widths, fingers, _ = self._sizes[:, which]
             ohms = self._source.outer_resistance(lengths, widths / fingers) / fingers
             # The charges lie inside these resistors.
             r = ohms[:, None, None] * np.diag([1.0, 0.0, 1.0, 0.0])
             c = (np.eye(4) - g @ r) @ c @ (np.eye(4) - r @ g)
+        if not whole:
+            return Terminals(currents, _swapped(g, reverse), _swapped(c, reverse))
+        details = {
+            name: own.get(name, np.nan * own["id"]) for name in ("sth", "sfl", "af", "vdsat")
+        }
+        details["outside"] = np.abs(wanted - within).max(axis=0)
+        if isinstance(self._source, Model):
+            details["af"] = np.full(len(which), self._source.flicker_exponent)
         return Terminals(currents, _swapped(g, reverse), _swapped(c, reverse), details)
 
     def variances(self, which: Indices, biases: Floats) -> Floats:

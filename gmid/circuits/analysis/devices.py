@@ -80,8 +80,18 @@ class Devices:
             where = f"{transistor.place}: " if transistor.place else ""
             raise type(error)(f"{printable(where + transistor.name)}: {error}") from None
 
-    def evaluate(self, voltages: Floats, active: NDArray[np.bool_], *, whole: bool = False) -> None:
-        """`voltages` are those of each terminal. Without `whole`, only what DC needs is set."""
+    def evaluate(
+        self,
+        voltages: Floats,
+        active: NDArray[np.bool_],
+        *,
+        whole: bool = False,
+        moving: bool = False,
+    ) -> None:
+        """`voltages` are those of each terminal. Without `whole`, only what DC needs is set.
+
+        `moving` adds the capacitances, which is all that a transient needs.
+        """
         own = np.moveaxis(voltages * self.signs[:, None], -1, 0)
         self.biases[:] = own[GATE] - own[SOURCE], own[DRAIN] - own[SOURCE], own[SOURCE] - own[BULK]
         self.biases[0] += self.shifts
@@ -89,12 +99,14 @@ class Devices:
             if not (chosen := active[group.conditions]).any():
                 continue
             place = rows, numbers = group.conditions[chosen], group.transistors[chosen]
-            found = group.bank.at(group.which[chosen], self.biases[:, rows, numbers], whole=whole)
+            biases = self.biases[:, rows, numbers]
+            found = group.bank.at(group.which[chosen], biases, whole=whole, moving=moving)
             copies = self._copies[place]
             self.currents[place] = found.currents * (copies * self.signs[numbers])[:, None]
             self.conductances[place] = found.conductances * copies[:, None, None]
-            if found.capacitances is not None and found.details is not None:
+            if found.capacitances is not None:
                 self.capacitances[place] = found.capacitances * copies[:, None, None]
+            if found.details is not None:
                 for name, values in found.details.items():
                     self.details[name][place] = values * copies ** banks.DETAILS[name]
 

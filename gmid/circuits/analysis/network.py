@@ -83,6 +83,15 @@ class Network:
         slopes = self._added(self._at_dc[rows], self._entries, devices.conductances[rows])
         return self._added(misses, self._rows, devices.currents[rows]), slopes
 
+    def in_motion(
+        self, devices: Devices, x: Floats, rest: Floats, rows: Any
+    ) -> tuple[Floats, Floats, Floats]:
+        """As `linearised`, and the capacitances. Held sources keep the value they had at `rest`."""
+        size, (misses, slopes) = self.size, self.linearised(devices, x, rows)
+        misses -= (self._held @ (x[rows] - rest[rows])[..., None])[..., 0]
+        c = self._added(self._capacitance[rows], self._entries, devices.capacitances[rows])
+        return misses[:, :size], (slopes - self._held)[:, :size, :size], c[:, :size, :size]
+
     def respond(
         self,
         devices: Devices,

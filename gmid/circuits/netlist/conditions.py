@@ -49,6 +49,8 @@ class Conditions:
     cl: Floats
     ibias: Floats
     varied: tuple[str, ...] = ()
+    is_centred: bool = False
+    """Whether `vout` has been moved to the centre of a step already."""
 
     @classmethod
     def every_combination(cls, given: Mapping[str, Sequence[Any]]) -> "Conditions":

@@ -7,6 +7,7 @@ import numpy as np
 
 from gmid import files
 from gmid.arguments import Floats
+from gmid.circuits.analysis import edges
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import writing
 from gmid.circuits.verification import decks, monte_carlo, steps
@@ -42,7 +43,7 @@ def write(
             files.safe_name(corner or "nominal"),
         )
         found[f"{name}.cir"] = decks.small_signal(solution, indices)
-        if steps.feedback_for(solution):
+        if edges.feedback_for(solution):
             found[f"{name}-steps.cir"] = steps.deck(solution, indices, step, windows)
     if mismatch:
         found["mismatch.cir"] = monte_carlo.deck(solution, _DRAWS, 1)

@@ -1,0 +1,73 @@
+"""The step that gmid and the simulator both apply, and what is read from its two edges."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from gmid.arguments import Floats
+from gmid.circuits.analysis import curves
+from gmid.circuits.analysis.solution import Solution
+from gmid.circuits.netlist import benches
+from gmid.circuits.netlist.circuit import PLUS, Circuit
+from gmid.circuits.netlist.conditions import Conditions, Feedback
+
+RISE = 1e-4
+"""The share of its window that an edge of the input takes."""
+
+_SLEWING = (0.2, 0.8)
+_DECIMALS = 12  # of a volt, so that rounding cannot part levels that are meant to be equal
+
+
+class Step(NamedTuple):
+    """The output, from a rising edge at 0 through a falling one halfway."""
+
+    times: Floats
+    output: Floats
+    slew_rate: float
+    settling_time: float
+
+
+def feedback_for(solution: Solution) -> Feedback | None:
+    """An amplifier in open loop is stepped as a follower, if it can be one."""
+    if solution.setup.feedback.kind != "open":
+        return solution.setup.feedback
+    can_follow = PLUS in solution.circuit.pins and len(solution.circuit.outputs) == 1
+    return Feedback("follower") if can_follow else None
+
+
+def centred(circuit: Circuit, at: Conditions, step: float) -> Conditions:
+    """`at`, with `vout` moved as far as keeps the step within its listed levels, if it fits them.
+
+    Neither the result nor a part that is taken from it is moved again.
+    """
+    if at.is_centred or "vout" not in at.varied:
+        return at
+    half, lowest, highest = step / 2 / len(circuit.outputs), at.vout.min(), at.vout.max()
+    if len(circuit.outputs) == 2:  # the other output lies as far from vocm, on the other side
+        reach = np.maximum(highest - at.vocm, at.vocm - lowest)
+        lowest, highest = at.vocm - reach, at.vocm + reach
+    low, high = np.round(lowest + half, _DECIMALS), np.round(highest - half, _DECIMALS)
+    vout = np.where(low <= high, at.vout.clip(low, high), at.vout)
+    return dataclasses.replace(at, vout=vout, is_centred=True)
+
+
+def bench(circuit: Circuit, at: Conditions, feedback: Feedback, step: float) -> benches.Bench:
+    """The closed loop, at the foot of the step."""
+    at = centred(circuit, at, step)
+    low = dataclasses.replace(at, vout=at.vout - step / 2 / len(circuit.outputs))
+    return benches.closed_loop(circuit, low, feedback)
+
+
+def measured(times: Floats, output: Floats, window: float, tolerance: float) -> Step:
+    if times[-1] < 1.99 * window:  # the integration gave up
+        return Step(times, output, np.nan, np.nan)
+    slews, settlings = [], []
+    for start in (0.0, window):
+        within = (times >= start * (1 - 1e-9)) & (times <= start + window)
+        t, v = times[within] - start, output[within]
+        share = (v - v[0]) / (v[-1] - v[0])
+        early, late = np.interp(_SLEWING, np.maximum.accumulate(share), t)
+        slews.append(abs(v[-1] - v[0]) * (_SLEWING[1] - _SLEWING[0]) / (late - early))
+        settlings.append(curves.settling_time(t, share, tolerance))
+    return Step(times, output, float(min(slews)), max(settlings))

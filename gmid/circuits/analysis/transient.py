@@ -1,0 +1,96 @@
+"""Slew rate and settling on both edges of a step, by gmid's own transient analysis."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gmid.arguments import Floats
+from gmid.circuits.analysis import bias, edges
+from gmid.circuits.analysis.banks import Indices
+from gmid.circuits.analysis.devices import Devices
+from gmid.circuits.analysis.edges import Step
+from gmid.circuits.analysis.integration import Integrator, Pulse
+from gmid.circuits.analysis.network import Network
+from gmid.circuits.analysis.solution import Solution
+from gmid.circuits.netlist.circuit import Circuit, Value
+from gmid.circuits.netlist.conditions import UNITS, Conditions
+from gmid.errors import GmidError, InputError
+
+_SIZES = ("W", "L", "nf", "m")
+
+
+def steps(solution: Solution, step: float, windows: Floats) -> list[Step]:
+    """The output steps by `step`, about its centre. Each edge has its time in `windows`.
+
+    Both figures are NaN at a condition whose bias or transient does not converge.
+    """
+    if edges.feedback_for(solution) is None:
+        raise InputError(f"{solution.circuit.name} cannot be a follower, so a step needs feedback.")
+    at, windows = edges.centred(solution.circuit, solution.at, step), np.asarray(windows, float)
+    usable = np.flatnonzero(solution.settled & np.isfinite(windows) & (windows > 0)).tolist()
+    keys, first = _keys(solution.circuit, at, windows), dict[tuple[object, ...], int]()
+    alike = {row: first.setdefault(keys[row], row) for row in usable}
+    found = _each(solution, at, step, windows, np.array(list(first.values()), np.int64))
+    return [found[alike[row]] if row in alike else _failed() for row in range(len(at))]
+
+
+def _failed() -> Step:
+    return Step(np.zeros(1), np.full(1, np.nan), np.nan, np.nan)
+
+
+def _keys(circuit: Circuit, at: Conditions, windows: Floats) -> list[tuple[object, ...]]:
+    """All that can set one row apart from another."""
+    values = [windows, *(getattr(at, name) for name in ("corner", *UNITS))]
+    values += [getattr(t, name) for t in circuit.transistors for name in _SIZES]
+    values += [part.value for part in circuit.elements]
+    return list(zip(*(own.tolist() for own in values if np.ndim(own)), strict=True))
+
+
+def _each(
+    solution: Solution, at: Conditions, step: float, windows: Floats, rows: Indices
+) -> dict[int, Step]:
+    """A model or a singular matrix fails a whole batch, so halve it until the row is alone."""
+    if not len(rows):
+        return {}
+    try:
+        with np.errstate(all="ignore"):
+            found = _together(solution, at.take(rows), step, windows[rows], rows)
+    except (GmidError, np.linalg.LinAlgError):
+        if len(rows) == 1:
+            return {int(rows[0]): _failed()}
+        one, other = (_each(solution, at, step, windows, own) for own in np.array_split(rows, 2))
+        return one | other
+    return dict(zip(rows.tolist(), found, strict=True))
+
+
+def _together(
+    solution: Solution, at: Conditions, step: float, windows: Floats, rows: Indices
+) -> list[Step]:
+    circuit, feedback = _taken(solution.circuit, rows), edges.feedback_for(solution)
+    assert feedback is not None
+    bench, tolerance = edges.bench(circuit, at, feedback, step), solution.setup.tolerance
+    network = Network(bench.circuit, len(at))
+    devices = Devices(circuit, solution.technology, at, {})
+    start = np.zeros((len(at), network.size + 1))
+    for column, node in enumerate(network.nodes):
+        start[:, column] = solution.nodes[node][rows] if node in solution.nodes else at.vcm
+    rest, settled, _ = bias.settle(network, devices, at.vdd, start)
+    rest[~settled] = start[~settled]
+    pulse = Pulse(next(iter(bench.stimuli["signal"])), step / feedback.ideal_gain, windows)
+    integrator = Integrator(network, devices, rest, at.vdd, pulse)
+    traces = integrator.run(np.flatnonzero(settled), step * tolerance)
+    return [
+        edges.measured(*trace, window, tolerance)
+        for trace, window in zip(traces, windows, strict=True)
+    ]
+
+
+def _taken(circuit: Circuit, rows: Indices) -> Circuit:
+    def own(value: Value) -> Value:
+        return value[rows] if np.ndim(value) else value
+
+    transistors = (
+        replace(t, **{name: own(getattr(t, name)) for name in _SIZES}) for t in circuit.transistors
+    )
+    elements = (replace(part, value=own(part.value)) for part in circuit.elements)
+    return replace(circuit, transistors=tuple(transistors), elements=tuple(elements))
