@@ -26,7 +26,7 @@ DETAILS = {
 """Each with its power of the number of copies. `outside` is how far past its range it is."""
 _SWAPPED = [SOURCE, GATE, DRAIN, BULK]
 _INNER_TOLERANCE, _NUDGE, _LOWEST_VSB = 1e-9, 1e-5, -0.5
-_MOVING_TOLERANCE = 1e-9
+_MOVING_TOLERANCE = 1e-6  # volts. It saves the inner nodes a step, and moves a transient by 1e-6
 
 
 class Terminals(NamedTuple):

@@ -20,7 +20,8 @@ from gmid.circuits.analysis.network import Network
 _CORNERS = np.array([0.0, RISE, 1.0, 1.0 + RISE, 2.0])
 _LEVELS = np.array([0.0, 1.0, 1.0, 0.0, 0.0])
 _FIRST_LENGTHS = RISE * np.array([0.1, 0.5, 0.1, 0.5, 0.0])
-_SHORTEST, _MOST_STEPS = 1e-6 * RISE, 4000
+_SHORTEST = 1e-6 * RISE
+_MOST_STEPS = 2000  # a response that settles takes a few hundred, and an oscillation any number
 _MOST_GROWTH, _MOST_SHRINKAGE = 2.5, 0.2
 
 _NODE_MISS = 6e-4  # volts. Well under kT/q, so that one step of Newton's method is enough
@@ -74,6 +75,9 @@ class Integrator:
         # The unknowns' first and second Taylor coefficients, where each row has got to.
         self._rates, self._curvatures = np.zeros((2, count, network.size))
         self._here = self._evaluated(np.arange(count), self._x)
+        # A wild prediction must not reach the models. The bench's own nodes may go anywhere.
+        is_terminal = np.isin(np.arange(network.size), network.terminals)
+        self._slack = np.where(is_terminal, _PAST_THE_RAILS, np.inf)
         self._outputs = [network.column[node] for node in network.circuit.outputs]
 
     def run(self, rows: Indices, band: float) -> list[tuple[Floats, Floats]]:
@@ -105,7 +109,7 @@ class Integrator:
         if len(fresh := np.flatnonzero(start == _CORNERS[phases])):  # the past says nothing here
             own = here.take(fresh)
             guess[fresh] = self._stages(rows[fresh], stop[fresh], own, own)[1]
-        guess = (x + guess).clip(-_PAST_THE_RAILS, self._supply[rows, None] + _PAST_THE_RAILS) - x
+        guess = (x + guess).clip(-self._slack, self._supply[rows, None] + self._slack) - x
         there = self._evaluated(rows, x + guess).moved(-guess)
         early, change = self._stages(rows, stop, here, there)
         slope, bend = 4.5 * early - 0.5 * change, 1.5 * change - 4.5 * early
@@ -153,7 +157,7 @@ class Integrator:
         levels = np.interp([(2 * start + stop) / 3, stop], _CORNERS, _LEVELS)
         misses[:, :, self._network.port[self._pulse.source][0]] -= self._pulse.height * levels.T
         flat = matrix.reshape(-1, 2 * size, 2 * size), misses.reshape(-1, 2 * size, 1)
-        changes = -np.linalg.solve(*flat)[..., 0]
+        changes = np.asarray(-np.linalg.solve(*flat)[..., 0], float)
         return changes[:, :size], changes[:, size:]
 
     def _output(self, unknowns: Floats) -> Floats:

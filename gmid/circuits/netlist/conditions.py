@@ -66,7 +66,8 @@ class Conditions:
         own.setdefault("vcm", own["vdd"] / 2)
         own.setdefault("vocm", own["vcm"])
         own.setdefault("vout", own["vocm"])
-        return cls(**own, varied=tuple(name for name in lists if len(lists[name]) > 1))
+        varied = tuple(name for name in lists if len(lists[name]) > 1)
+        return cls(**own, varied=varied, is_centred=False)
 
     def __len__(self) -> int:
         return len(self.vdd)
