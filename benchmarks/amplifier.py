@@ -16,7 +16,7 @@ from gmid.circuits.verification import decks, runs
 from gmid.simulators import ngspice
 from timing import best_times, hardware, print_table
 
-BUFFER = Path(__file__).parent.parent / "examples" / "buffer.toml"
+BUFFER = Path(__file__).parent.parent / "examples" / "buffer_by_hand.toml"
 
 
 def least_decks(analysis: Analysis) -> list[decks.Deck]:

@@ -2,7 +2,10 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator
+
+_BETWEEN_LINES = 3.0  # seconds
 
 
 def _say(message: str) -> None:
@@ -28,6 +31,37 @@ def waiting(heading: str) -> Iterator[None]:
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
         display.add_task("", total=None)
         yield
+
+
+@contextlib.contextmanager
+def status(heading: str, *, shown: bool) -> Iterator[Callable[[str], None]]:
+    """Print `heading`, and give a function that says how far the work is.
+
+    A terminal shows the latest beside a spinner. A log gets a line every few seconds.
+    """
+    if not shown:
+        yield lambda message: None
+        return
+    _say(heading)
+    if sys.stderr is None or not sys.stderr.isatty():
+        last = time.monotonic()
+
+        def log(message: str) -> None:
+            nonlocal last
+            if time.monotonic() - last > _BETWEEN_LINES:
+                last = time.monotonic()
+                _say(f"  {message}")
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    console = Console(stderr=True)
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as display:
+        task = display.add_task("", total=None)
+        yield lambda message: display.update(task, description=message)
 
 
 @contextlib.contextmanager

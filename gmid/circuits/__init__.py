@@ -4,6 +4,20 @@ from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.designing import design
 from gmid.circuits.performance import Performance
 from gmid.circuits.review import Analysis, analyse
+from gmid.circuits.sizing import Design, InfeasibleError, size
 from gmid.circuits.sketching.sketch import Sketch
+from gmid.circuits.trade_offs import TradeOff, trade_off
 
-__all__ = ["Amplifier", "Analysis", "Performance", "Sketch", "analyse", "design"]
+__all__ = [
+    "Amplifier",
+    "Analysis",
+    "Design",
+    "InfeasibleError",
+    "Performance",
+    "Sketch",
+    "TradeOff",
+    "analyse",
+    "design",
+    "size",
+    "trade_off",
+]

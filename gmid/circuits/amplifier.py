@@ -22,6 +22,7 @@ from gmid.circuits.sketching import specification
 from gmid.circuits.sketching.draft import Draft
 from gmid.circuits.sketching.estimates import SlewLimit
 from gmid.circuits.sketching.specification import RULES, Specification
+from gmid.circuits.specification import Specification as Judged
 from gmid.errors import InputError, warn
 from gmid.models.base import Model
 from gmid.models.load import load_model
@@ -52,7 +53,7 @@ class Amplifier:
         }
         setup = Setup(frequencies={"noise": spec.noise_frequency})
         parts = circuit.described(), Technology(devices=sources), circuit.condition(), setup
-        self.analysis = Analysis(spec_file.Specification(*parts, limits), circuit.nodes)
+        self.analysis = Analysis(Judged(*parts, limits), circuit.nodes, stepped=False)
         """The same amplifier as `analyse` gives one, for further figures, files and `verify`."""
         solution = self.analysis.solution
         nodes = {node: float(solution.nodes[node][0]) for node in circuit.nodes}

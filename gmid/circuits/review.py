@@ -10,27 +10,19 @@ import numpy as np
 
 from gmid import files
 from gmid.arguments import Floats
-from gmid.circuits import spec_file, summary
-from gmid.circuits.analysis import figures, studies
+from gmid.circuits import limits, spec_file, summary
+from gmid.circuits.analysis import edges, figures, studies, transient
 from gmid.circuits.analysis.edges import Step, feedback_for
-from gmid.circuits.analysis.figures import ESTIMATES, FIGURES
+from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import technology, writing
-from gmid.circuits.spec_file import Specification
+from gmid.circuits.specification import Specification
 from gmid.circuits.verification import folder, monte_carlo, runs, steps
 from gmid.errors import InputError, warn
 from gmid.models import validity
 from gmid.models.osdi.model import Compiled
 from gmid.models.point import OperatingPoint
 from gmid.table.table import Table
-
-_LACKING = {
-    "offset_sigma": "models with data on mismatch",
-    "cm_phase_margin": "feedback, and a common-mode loop; name its node as common_mode_node",
-    **dict.fromkeys(("noise", "flicker_corner"), "models with noise"),
-    "cmrr_db": "two inputs",
-    "saturation_margin": "models that report VDSAT",
-}
 
 
 class Simulated(NamedTuple):
@@ -41,9 +33,16 @@ class Simulated(NamedTuple):
     steps: list[Step]
 
 
+def _of_steps(stepped: list[Step]) -> dict[str, Floats]:
+    return {name: np.array([getattr(one, name) for one in stepped]) for name in OF_A_STEP}
+
+
 def analyse(specification: files.PathLike) -> "Analysis":
     """Analyse the netlist of a specification file at every one of its conditions."""
-    return Analysis(spec_file.read(files.as_path(specification)))
+    spec = spec_file.read(files.as_path(specification))
+    if spec.free:
+        raise InputError(f"{specification} has sizes to choose, so give it to gmid.circuits.size.")
+    return Analysis(spec)
 
 
 class Analysis:
@@ -53,8 +52,12 @@ class Analysis:
     `write_netlist` are public.
     """
 
-    def __init__(self, spec: Specification, start: Mapping[str, float] | None = None) -> None:
+    def __init__(
+        self, spec: Specification, start: Mapping[str, float] | None = None, *, stepped: bool = True
+    ) -> None:
+        """Unless `stepped`, even a limit on the slew rate rests on an estimate."""
         self.limits = spec.limits
+        self.notes: list[str] = []
         self.simulated: Simulated | None = None
         parts = spec.circuit, spec.technology, spec.conditions
         solution = Solution(*parts, spec.setup, start=start)
@@ -65,14 +68,19 @@ class Analysis:
         self.solution = solution
         found = solution.measure()
         found["slew_rate"] = studies.slew_estimate(solution, found["gbw"], self.step)
-        if "settling_time" in self.limits and solution.closed_bench:
-            found["settling_time"] = studies.settling_estimate(solution, found, self.step)
+        self._windows = edges.windows(found, self.step)
+        self.steps: list[Step] = []
+        """gmid's own transients. It runs them only for a limit, since they take longest."""
+        asks = {*self.limits, spec.minimise} & set(OF_A_STEP)
+        if stepped and asks and edges.feedback_for(solution):
+            self.steps = transient.steps(solution, self.step, self._windows)
+            found |= _of_steps(self.steps)
+        self.estimated = () if self.steps else ("slew_rate",)
         self.figures = {name: found[name] for name in FIGURES if name in found}
         """Each figure at each of the `conditions`, in SI units."""
         self.oscillations = solution.oscillations(found["gbw"])
-        for name in self.limits.keys() - found.keys():
-            raise InputError(f"The limit on {name} needs {_LACKING.get(name, 'feedback')}.")
-        self._spreads = self._sigmas_for_limits()
+        limits.check_known(self.limits, found)
+        self.limit_sigmas = self._sigmas_for_limits()
         for doubt in self.doubts:
             warn(doubt)
 
@@ -101,7 +109,7 @@ class Analysis:
 
     def _sigmas_for_limits(self) -> dict[str, Floats]:
         """At every condition, for the limits that ask for them."""
-        reach = {name: limit.sigmas for name, limit in self.limits.items() if limit.sigmas}
+        reach = {name: limit.sigmas for name, limit in self.limits.items() if limit.needs_sigma}
         found = [
             studies.sigmas(self.solution, k, reach) for k in range(len(self.solution.at)) if reach
         ]
@@ -114,12 +122,12 @@ class Analysis:
 
     def margins(self, name: str) -> Floats:
         """Inside its limit, at each condition. Once verified, the simulator must agree."""
-        limit, spread = self.limits[name], self._spreads.get(name, 0.0)
+        limit, spread = self.limits[name], self.limit_sigmas.get(name, 0.0)
         own = limit.margins(self.figures[name], spread)
         if self.simulated is None or name not in self.simulated.figures:
             return own
         theirs = limit.margins(self.simulated.figures[name], spread)
-        return theirs if name in ESTIMATES else np.minimum(own, theirs)
+        return theirs if name in self.estimated else np.minimum(own, theirs)
 
     @property
     def meets_spec(self) -> bool:
@@ -215,7 +223,7 @@ class Analysis:
         found = figures.measure(responses, solution.circuit, solution.at, solution.setup)
         stepped = self.simulate_steps(shown=progress)
         if stepped:
-            found |= {name: np.array([getattr(one, name) for one in stepped]) for name in ESTIMATES}
+            found |= _of_steps(stepped)
         sigmas = {}
         if draws and "offset_sigma" in self.figures:
             sigmas = monte_carlo.simulate(solution, draws, shown=progress)
@@ -225,12 +233,6 @@ class Analysis:
         if feedback_for(self.solution) is None:
             return []
         return steps.simulate(self.solution, self.step, self._windows, shown=shown)
-
-    @property
-    def _windows(self) -> Floats:
-        """Time enough for an edge to settle, at each condition."""
-        bandwidth = np.fmin(self.figures.get("bandwidth", np.nan), self.figures["gbw"])
-        return np.nan_to_num(4 * self.step / self.figures["slew_rate"] + 12 / bandwidth, nan=1e-3)
 
     def write_subcircuit(self, path: files.PathLike) -> None:
         """Write `.subckt amp` on the kit's own devices, without the library."""

@@ -1,23 +1,31 @@
 """Read a specification file. docs/analysis.md describes the form."""
 
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gmid import arguments, files, toml
+from gmid.circuits import free_parameters
 from gmid.circuits.analysis import curves
-from gmid.circuits.analysis.figures import FIGURES, Setup
+from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP, Setup
 from gmid.circuits.limits import Limit
 from gmid.circuits.netlist import reading
 from gmid.circuits.netlist.circuit import BIAS, PLUS, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions, Feedback
 from gmid.circuits.netlist.technology import Technology
+from gmid.circuits.netlist.template import Parameter
 from gmid.circuits.sketching.specification import positive
-from gmid.errors import InputError, KeywordError
+from gmid.circuits.specification import Specification
+from gmid.circuits.synthesis import first_guess
+from gmid.circuits.topologies import TOPOLOGIES
+from gmid.circuits.topologies.schematic import Schematic
+from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
 from gmid.models.sources import is_named
 from gmid.spice.places import clipped, listed
+from gmid.text import printable
 
 MOST_CONDITIONS = 5000
 
@@ -34,46 +42,113 @@ _OPTIONS = {
     "settling_time": ("step", "tolerance"),
 }
 _NETWORKS = {("cf", "cs"): "capacitive", ("rf", "rs"): "resistive"}
-
-
-class Specification(NamedTuple):
-    circuit: Circuit
-    technology: Technology
-    conditions: Conditions
-    setup: Setup
-    limits: Mapping[str, Limit]
+_OF_A_NETLIST = ("subcircuit", "include", "pins", "unsaturated", "common_mode_node")
+_MINIMISED = (
+    *("current", "area", "noise", "flicker_corner", "output_noise"),
+    *("error", "offset_sigma", "settling_time"),
+)
+_BIAS_RANGE, _USUAL_BIAS = (1e-9, 1e-2), 2e-6
 
 
 def read(path: Path) -> Specification:
     data = toml.read(path)
     with toml.blaming(path):
         toml.checked("A specification", data, _KEYS, ["conditions"])
-        if "topology" in data or data.get("free"):
-            raise InputError(
-                "gmid analyses a specification's netlist as it is sized, and does not yet size one "
-                "across conditions. Give netlist, with any values in [params]. To size a topology "
-                "at one condition, run gmid amp TOPOLOGY --subcircuit FILE."
+        if ("netlist" in data) == ("topology" in data):
+            raise KeywordError(
+                'A specification needs either netlist = "amp.spice" or a topology: '
+                f"{listed(TOPOLOGIES)}."
             )
-        if "netlist" not in data:
-            raise KeywordError('A specification needs a netlist, as in netlist = "amp.spice".')
         given = dict(data["conditions"])
         feedback, conditions = _feedback(given.pop("feedback", "open")), _conditions(given)
         limits, options = _limits(data.get("limits", {}))
-        technology = _technology(data, path.parent)
-        params = {k.lower(): arguments.number(k, v) for k, v in data.get("params", {}).items()}
-    circuit = reading.read(
+        technology, setup = _technology(data, path.parent), _setup(feedback, options)
+        minimise = data.get("minimise", "current")
+        if minimise not in _MINIMISED:
+            raise InputError(f"minimise must be one of {listed(_MINIMISED)}.")
+    if "topology" in data:
+        with toml.blaming(path):
+            spec = _of_topology(data, technology, conditions, setup, limits)
+    else:
+        circuit, free = _netlist(data, path, technology, conditions.corner[0])
+        with toml.blaming(path):
+            setup = _with_names(setup, data, circuit)
+        spec = Specification(circuit, technology, conditions, setup, limits, free)
+    if spec.free and BIAS in spec.circuit.pins and "ibias" not in given:
+        spec = _choosing_bias(spec)
+    with toml.blaming(path):
+        _check_fit(spec, "ibias" in given or spec.chooses_bias)
+    return spec._replace(minimise=minimise)
+
+
+def _of_topology(
+    data: Mapping[str, Any],
+    technology: Technology,
+    at: Conditions,
+    setup: Setup,
+    limits: Mapping[str, Limit],
+) -> Specification:
+    name, polarity = data["topology"], data.get("input", "nmos")
+    if name not in TOPOLOGIES:
+        advice = suggest(clipped(name), TOPOLOGIES)
+        raise UnknownNameError(printable(f"There is no topology {clipped(name)!r}. {advice}"))
+    if polarity not in ("nmos", "pmos"):
+        raise InputError('input must be "nmos" or "pmos".')
+    if misplaced := [key for key in _OF_A_NETLIST if key in data]:
+        raise KeywordError(f"{misplaced[0]} goes with a netlist, and not with a topology.")
+    ibias = float(at.ibias[0]) if "ibias" in data["conditions"] else None
+    if ibias is not None and not (np.sign(at.ibias) * ibias > 0).all():
+        raise InputError("ibias must keep one sign, and not be 0. Left out, it is chosen.")
+    schematic = Schematic(first_guess.guess(technology, polarity, at, setup, limits, ibias))
+    TOPOLOGIES[name](schematic)
+    circuit, free = schematic.finish(name)
+    unsaturated = frozenset(schematic.unsaturated)
+    common_loop = schematic.common_loop if setup.feedback.kind != "open" else None
+    setup = dataclasses.replace(setup, unsaturated=unsaturated, common_loop=common_loop)
+    ranges = free_parameters.ranges(data.get("free", {}))
+    free = free_parameters.narrowed(free, ranges, _params(data))
+    spec = Specification(circuit, technology, at, setup, limits, free)
+    spec = spec._replace(proportions=tuple(schematic.proportions))
+    return _choosing_bias(spec, schematic.reference) if ibias is None else spec
+
+
+def _params(data: Mapping[str, Any]) -> dict[str, float]:
+    return {k.lower(): arguments.number(k, v) for k, v in data.get("params", {}).items()}
+
+
+def _netlist(
+    data: Mapping[str, Any], path: Path, technology: Technology, corner: str | None
+) -> tuple[Circuit, tuple[Parameter, ...]]:
+    with toml.blaming(path):
+        if "input" in data:
+            raise KeywordError("input goes with a topology, and not with a netlist.")
+        params, ranges = _params(data), free_parameters.ranges(data.get("free", {}))
+    circuit, own_values = reading.read(
         path.parent / files.as_path(data["netlist"]),
         technology,
-        corner=conditions.corner[0],
+        corner=corner,
         subcircuit=data.get("subcircuit"),
         roles=data.get("pins"),
         params=params,
         includes=[path.parent / files.as_path(name) for name in data.get("include", ())],
+        free=ranges,
     )
     with toml.blaming(path):
-        _check_fit(circuit, given, feedback)
-        setup = _setup(data, circuit, feedback, options)
-    return Specification(circuit, technology, conditions, setup, limits)
+        return circuit, free_parameters.of_netlist(circuit, ranges, own_values)
+
+
+def _choosing_bias(spec: Specification, start: float = _USUAL_BIAS) -> Specification:
+    """Its direction is the one that the transistor on the pin conducts."""
+    fed = [t for t in spec.circuit.transistors if t.nodes[0] == BIAS]
+    if spec.chooses_bias or not fed or any(parameter.name == BIAS for parameter in spec.free):
+        return spec
+    is_nmos = spec.technology.polarity(fed[0], spec.conditions.corner[0]) == "nmos"
+    signs = np.full(len(spec.conditions), 1.0 if is_nmos else -1.0)
+    return spec._replace(
+        conditions=dataclasses.replace(spec.conditions, ibias=signs),
+        free=(*spec.free, Parameter(BIAS, *_BIAS_RANGE, start)),
+        chooses_bias=True,
+    )
 
 
 def _technology(data: Mapping[str, Any], folder: Path) -> Technology:
@@ -82,9 +157,11 @@ def _technology(data: Mapping[str, Any], folder: Path) -> Technology:
 
     devices = {**data.get("devices", {}), **{k: data[k] for k in ("nmos", "pmos") if k in data}}
     toml.checked("[devices]", devices, dict.fromkeys(devices, str))
-    # Without a technology, the netlist holds its own cards.
-    library = located(data.get("tech", data["netlist"]))
-    return Technology(library, {name.lower(): located(text) for name, text in devices.items()})
+    library = data.get("tech", data.get("netlist"))  # which then holds its own cards
+    if library is None and not {"nmos", "pmos"} <= devices.keys():
+        raise KeywordError('A topology needs tech, as in tech = "generic180", or nmos and pmos.')
+    named = {name.lower(): located(text) for name, text in devices.items()}
+    return Technology(library and located(library), named)
 
 
 def _feedback(given: Any) -> Feedback:
@@ -139,23 +216,31 @@ def check_levels(at: Conditions) -> None:
             )
 
 
+def check_limit(name: str, limit: Limit) -> None:
+    if limit.least > limit.most or limit.sigmas < 0:
+        raise InputError(f"The limit {name} needs min up to max, and sigmas from 0.")
+    if limit.spread != np.inf and not 0 < limit.spread < 1:
+        raise InputError(f"{name}.spread is σ as a share of the figure, as in 0.02 for 2 %.")
+    if limit.needs_sigma and name in (*OF_A_STEP, "offset_sigma"):
+        raise InputError(f"The limit on {name} cannot have sigmas. Only a small-signal figure can.")
+
+
 def _limits(table: Mapping[str, Any]) -> tuple[dict[str, Limit], dict[str, float]]:
     arguments.refuse_unknown("[limits]", table, FIGURES)
     limits, options = {}, dict[str, float]()
     for name, given in table.items():
-        own = ("min", "max", "sigmas", *_OPTIONS.get(name, ()))
-        if not isinstance(given, dict) or not given.keys() & {"min", "max"}:
+        own = ("min", "max", "sigmas", "spread", *_OPTIONS.get(name, ()))
+        if not isinstance(given, dict) or not given.keys() & {"min", "max", "spread"}:
             raise InputError(f"The limit {name} needs min or max, as in {name} = {{ min = 1 }}.")
         toml.checked(f"The limit {name}", given, dict.fromkeys(own, object))
         unit = FIGURES[name].unit.partition("/")[0]
-        least, most, sigmas = (
+        least, most, sigmas, spread = (
             arguments.number(f"{name}.{key}", given[key], unit) if key in given else default
             for key, default in zip(own, Limit(), strict=False)
         )
-        if least > most or sigmas < 0:
-            raise InputError(f"The limit {name} needs min up to max, and sigmas from 0.")
-        limits[name] = Limit(least, most, sigmas)
-        for key in given.keys() & set(own[3:]):
+        limits[name] = Limit(least, most, sigmas, spread)
+        check_limit(name, limits[name])
+        for key in given.keys() & set(own[4:]):
             value = positive(
                 f"{name}.{key}", given[key], {"step": "V", "tolerance": ""}.get(key, "Hz")
             )
@@ -166,25 +251,30 @@ def _limits(table: Mapping[str, Any]) -> tuple[dict[str, Limit], dict[str, float
     return limits, options
 
 
-def _check_fit(circuit: Circuit, given: Mapping[str, Any], feedback: Feedback) -> None:
-    if (BIAS in circuit.pins) != ("ibias" in given):
+def _check_fit(spec: Specification, has_bias: bool) -> None:
+    circuit = spec.circuit
+    if (BIAS in circuit.pins) != has_bias:
         has = "has a pin ibias, so [conditions] needs" if BIAS in circuit.pins else "has no pin for"
         raise InputError(f"{clipped(circuit.name)} {has} ibias.")
-    if feedback.kind == "follower" and (len(circuit.outputs) == 2 or PLUS not in circuit.pins):
+    can_follow = len(circuit.outputs) == 1 and PLUS in circuit.pins
+    if spec.setup.feedback.kind == "follower" and not can_follow:
         raise InputError("A follower needs inp, inn and one output. Give cs and cf, or rs and rf.")
 
 
-def _setup(
-    data: Mapping[str, Any], circuit: Circuit, feedback: Feedback, options: dict[str, float]
-) -> Setup:
-    usual, unsaturated = Setup(), frozenset(name.lower() for name in data.get("unsaturated", ()))
+def _setup(feedback: Feedback, options: dict[str, float]) -> Setup:
+    usual = Setup()
+    band = options.pop("from", usual.band[0]), options.pop("to", usual.band[1])
+    step, tolerance = options.pop("step", None), options.pop("tolerance", usual.tolerance)
+    if band[0] >= band[1] or tolerance >= 1:
+        raise InputError("A band must rise, and a tolerance is a share of the step, as in 0.01.")
+    return Setup(feedback, options, band, step, tolerance)
+
+
+def _with_names(setup: Setup, data: Mapping[str, Any], circuit: Circuit) -> Setup:
+    unsaturated = frozenset(name.lower() for name in data.get("unsaturated", ()))
     if unknown := unsaturated - {transistor.name.lower() for transistor in circuit.transistors}:
         raise InputError(f"unsaturated names {listed(sorted(unknown))}, which the netlist lacks.")
     node = data.get("common_mode_node", "").lower() or None
     if node and not any(t.nodes[1] == node != t.nodes[0] for t in circuit.transistors):
         raise InputError(f"common_mode_node = {clipped(node)!r} must be a node that drives gates.")
-    band = options.pop("from", usual.band[0]), options.pop("to", usual.band[1])
-    step, tolerance = options.pop("step", None), options.pop("tolerance", usual.tolerance)
-    if band[0] >= band[1] or tolerance >= 1:
-        raise InputError("A band must rise, and a tolerance is a share of the step, as in 0.01.")
-    return Setup(feedback, options, band, step, tolerance, node, unsaturated)
+    return dataclasses.replace(setup, common_loop=node, unsaturated=unsaturated)

@@ -7,7 +7,7 @@ import numpy as np
 from gmid import quantities, text
 from gmid.arguments import Floats
 from gmid.circuits.analysis import curves, studies
-from gmid.circuits.analysis.figures import ESTIMATES, FIGURES, REJECTIONS, SYMMETRIC, formatted
+from gmid.circuits.analysis.figures import FIGURES, REJECTIONS, SYMMETRIC, formatted
 from gmid.circuits.netlist import technology
 from gmid.models import validity
 from gmid.units import engineering
@@ -35,7 +35,7 @@ def worst(analysis: "Analysis", name: str) -> int:
     if name in analysis.limits:
         return int(np.argmin(analysis.margins(name)))
     values = analysis.figures.get(name)
-    if analysis.simulated and (values is None or name in ESTIMATES):
+    if analysis.simulated and (values is None or name in analysis.estimated):
         values = analysis.simulated.figures.get(name, values)
     assert values is not None
     if name == "output_level":
@@ -72,7 +72,7 @@ def figure_rows(analysis: "Analysis") -> Rows:
         ]
         if name == "offset_sigma" and "offset" in spreads:
             nominal[1] = formatted(name, spreads["offset"], 3)
-        if name in ESTIMATES:
+        if name in analysis.estimated:
             nominal[0], poorest[0] = (
                 cell and f"{cell} (estimate)" for cell in (nominal[0], poorest[0])
             )
@@ -99,8 +99,8 @@ def shares(analysis: "Analysis") -> dict[str, dict[str, float]]:
         powers = curves.rms(solution.closed.noise[0], *solution.setup.band) ** 2
         found["output_noise"] = dict(zip(solution.closed.parts, powers, strict=True))
     if "noise" in analysis.figures:
-        index = curves.place(solution.setup.noise_frequency)
-        powers = np.exp(curves.value_at(curves.logarithm(solution.open.noise[0]), index))
+        levels = curves.logarithm(solution.open.noise[0])
+        powers = np.exp(curves.at_frequency(levels, solution.setup.noise_frequency))
         found["noise"] = dict(zip(solution.open.parts, powers, strict=True))
     if "offset_sigma" in analysis.figures:
         found["offset_sigma"] = dict(
@@ -120,9 +120,14 @@ def device_rows(analysis: "Analysis") -> Rows:
     rows = [["", "", "m", *(quantity.label for quantity in shown), "least VDS − VDSAT", *parts]]
     for t, room in zip(solution.circuit.transistors, solution.headroom.min(axis=0), strict=True):
         values = _values(analysis, t.name)
-        cells = [q.format(values[q.name], 3) if q.name in values else "" for q in shown]
+        digits = {"W": 6, "L": 6}  # a size on the grid needs them all
+        cells = [
+            q.format(values[q.name], digits.get(q.name, 3)) if q.name in values else ""
+            for q in shown
+        ]
         percents = [f"{100 * share[t.name]:.1f} %" for share in parts.values()]
-        rows.append([t.name, t.device, str(t.m), *cells, engineering(room, "V", 3), *percents])
+        least = "" if t.name.lower() in solution.setup.unsaturated else engineering(room, "V", 3)
+        rows.append([t.name, t.device, str(t.m), *cells, least, *percents])
     return [[text.printable(cell) for cell in row] for row in rows]
 
 
@@ -143,7 +148,7 @@ def swing_line(analysis: "Analysis") -> str:
 
 
 def remarks(analysis: "Analysis") -> list[str]:
-    solution, lines = analysis.solution, [swing_line(analysis)]
+    solution, lines = analysis.solution, [*analysis.notes, swing_line(analysis)]
     if "settling_time" in analysis.figures or (analysis.simulated and analysis.simulated.steps):
         how = " as a follower" if solution.setup.feedback.kind == "open" else ""
         step = engineering(analysis.step, "V")
@@ -184,7 +189,7 @@ def verdict(analysis: "Analysis") -> str:
         return "The specification has no limits."
     if analysis.simulated:
         return "It meets every limit at every condition, in gmid and in ngspice."
-    estimated = [name for name in ESTIMATES if name in analysis.limits]
+    estimated = [name for name in analysis.estimated if name in analysis.limits]
     caveat = (
         f" That rests on estimates of {' and '.join(estimated)}: verify it." if estimated else ""
     )
@@ -208,7 +213,7 @@ def as_data(analysis: "Analysis") -> dict[str, Any]:
         figures[name] = _extremes(values) | {"worst_at": solution.at.one(worst(analysis, name))}
         if name in analysis.sigmas:
             figures[name]["sigma"] = analysis.sigmas[name]
-        if name in ESTIMATES:
+        if name in analysis.estimated:
             figures[name]["estimate"] = True
         if name in analysis.limits:
             margin = float(analysis.margins(name).min())

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Final
 
 import typer
 
-from gmid.cli import options, output
+from gmid.cli import amp_spec, options, output
 from gmid.cli.options import Polarity, Text, value
 from gmid.errors import GmidError, InputError, KeywordError
 from gmid.text import printable
 
 if TYPE_CHECKING:
-    from gmid.circuits import Amplifier, Analysis, Performance
+    from gmid.circuits import Amplifier, Performance
 
 _SIMULATORS: Final = ("ngspice", "vacask")
 
@@ -81,19 +81,33 @@ def amp(
     bode: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw its Bode plot: .png, .svg or .pdf.")
     ] = None,
+    sweep: Annotated[
+        Text, typer.Option(metavar="LIMIT=VALUES", help="Size it at each, as in gbw=1M,2M,5M.")
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the sweep's table.")
+    ] = None,
+    chart: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the sweep: .png, .svg or .pdf.")
+    ] = None,
     corner: options.Corner = None,
     param: options.Params = None,
     as_json: options.Json = False,
 ) -> None:
-    """Analyse a specification's netlist over its conditions, or size a topology.
+    """Size or analyse the amplifier of a specification, at all its conditions.
 
-    A topology needs --tech (or --nmos and --pmos), --vdd, --cl, --gbw and --gain-db.
+    A TOPOLOGY is sized at one condition, with ideal bias. It needs
+    --tech (or --nmos and --pmos), --vdd, --cl, --gbw and --gain-db.
     """
     from gmid.circuits import design
     from gmid.circuits.sketching import specification
 
     if datasheet and datasheet.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--datasheet {datasheet} must end in .html.")
+    if (csv or chart) and sweep is None:
+        raise KeywordError("--csv and --chart go with --sweep.")
+    if sweep is not None and not topology.lower().endswith(".toml"):
+        raise KeywordError("--sweep needs a specification file, as in gmid amp SPEC.toml.")
     limits = {"vdd": vdd, "cl": cl, "gbw": gbw, "gain_db": gain_db, "phase_margin": phase_margin}
     limits |= {"slew_rate": slew_rate, "noise": noise, "noise_frequency": noise_frequency}
     limits |= {"swing": swing, "vcm": vcm, "max_area": max_area, "temp": temp}
@@ -104,7 +118,13 @@ def amp(
         if misplaced := [name for name, v in (limits | others | {"param": param}).items() if v]:
             flag = misplaced[0].replace("_", "-")
             raise KeywordError(f"--{flag} does not go with {topology}. Set it there.")
-        _analyse(topology, draws if verify else None, netlist, subcircuit, datasheet, as_json)
+        written_to = amp_spec.Files(netlist, subcircuit, datasheet)
+        if sweep is None:
+            amp_spec.run(Path(topology), seed, draws if verify else None, written_to, as_json)
+        elif verify or any(written_to):
+            raise KeywordError("--sweep makes many designs. Verify or write one of them alone.")
+        else:
+            amp_spec.sweep(Path(topology), sweep, seed, csv, chart, as_json)
         return
     if missing := [name for name in ("vdd", "cl", "gbw", "gain_db") if limits[name] is None]:
         raise KeywordError(f"gmid amp needs --{' and --'.join(missing).replace('_', '-')}.")
@@ -130,7 +150,7 @@ def amp(
         simulated = amplifier.simulate() if verify else None
         if verify and datasheet:
             amplifier.analysis.verify(draws=draws)
-        written += _write(amplifier.analysis, subcircuit, datasheet)
+        written += amp_spec.write(amplifier.analysis, subcircuit, datasheet)
         if bode:
             written.append(_draw_bode(amplifier, simulated, bode))
     except GmidError:
@@ -139,41 +159,6 @@ def amp(
     _show(amplifier, simulated, checks, as_json)
     for path in () if as_json else written:
         print(printable(f"Wrote {path}"))
-
-
-def _analyse(
-    specification: str,
-    draws: int | None,
-    netlist: Path | None,
-    subcircuit: Path | None,
-    datasheet: Path | None,
-    as_json: bool,
-) -> None:
-    from gmid.circuits import analyse
-
-    analysis = analyse(specification)
-    try:
-        written = analysis.write_netlist(netlist) if netlist else []
-        if draws is not None:
-            analysis.verify(draws=draws)
-        written += _write(analysis, subcircuit, datasheet)
-    finally:  # the analysis stands, whatever failed after it
-        if as_json:
-            output.print_json(analysis.to_dict())
-        else:
-            print(analysis)
-    for path in () if as_json else written:
-        print(printable(f"Wrote {path}"))
-
-
-def _write(analysis: "Analysis", subcircuit: Path | None, datasheet: Path | None) -> list[Path]:
-    if subcircuit:
-        analysis.write_subcircuit(subcircuit)
-    if datasheet:
-        from gmid import plot
-
-        plot.datasheet(analysis, datasheet)
-    return [path for path in (subcircuit, datasheet) if path]
 
 
 def _show(

@@ -23,6 +23,19 @@ def print_json(values: Mapping[str, Any]) -> None:
     print(json.dumps(_jsonable(values), indent=2))
 
 
+def check_csv(csv: Path | None, as_json: bool, source: str) -> None:
+    from gmid import files
+
+    if str(csv) == "-":
+        if as_json:
+            raise KeywordError("--json and --csv - would both print. Give --csv a file.")
+    elif csv is not None:
+        with files.explained("write", csv):
+            taken = csv.is_file() and csv.stat().st_size > 0
+        if taken and (csv.suffix.lower() != ".csv" or files.is_source(csv, source)):
+            raise FileError(f"--csv would overwrite {csv}. Choose another name, ending in .csv.")
+
+
 def show(
     values: Mapping[str, Any],
     text: str,
@@ -35,14 +48,9 @@ def show(
     from gmid import files
     from gmid.text import csv_columns
 
+    check_csv(csv, as_json, source)
     printed = str(csv) == "-"
-    if as_json and printed:
-        raise KeywordError("--json and --csv - would both print. Give --csv a file.")
     if csv is not None and not printed:
-        with files.explained("write", csv):
-            taken = csv.is_file() and csv.stat().st_size > 0
-        if taken and (csv.suffix.lower() != ".csv" or files.is_source(csv, source)):
-            raise FileError(f"--csv would overwrite {csv}. Choose another name, ending in .csv.")
         files.write_text(csv, csv_columns(values))
     if printed:
         print(csv_columns(values), end="")

@@ -41,9 +41,9 @@ def _range(text: str, name: str, unit: str) -> Floats:
     return tidy(np.where(np.abs(values) < 1e-9 * abs(step), 0.0, values))
 
 
-def sweep(text: str, name: str) -> Floats:
+def sweep(text: str, name: str, unit: str | None = None) -> Floats:
     """Read values and ranges joined by commas, such as `0.18u:0.5u:20n,0.5u:2u:0.1u,5u`."""
-    unit = quantities.find(name).unit
+    unit = quantities.find(name).unit if unit is None else unit
     values: list[float] = []
     for part in text.split(","):
         if ":" in part:

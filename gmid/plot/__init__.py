@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gmid.plot.response import bode
     from gmid.plot.review.page import datasheet
     from gmid.plot.technology import sheet
+    from gmid.plot.trade_offs import trade_off
 
 __all__ = [
     "Curve",
@@ -24,6 +25,7 @@ __all__ = [
     "plane",
     "save",
     "sheet",
+    "trade_off",
     "width",
 ]
 
@@ -32,6 +34,7 @@ _HOMES = {
     **{"Curve": "data", "curves": "data", "chart": "lines", "diode": "lines", "width": "lines"},
     **{"bode": "response", "plane": "contours", "save": "output", "sheet": "technology"},
     "hand_formulas": "hand",
+    "trade_off": "trade_offs",
     "datasheet": "review.page",
 }
 

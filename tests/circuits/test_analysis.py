@@ -58,7 +58,7 @@ def assert_agrees(analysis, decibels=1e-3, share=5e-4, degrees=0.03, skip=()):
 
 
 def test_the_hand_designed_buffer_is_reproduced(kits, capsys):
-    assert cli.run(["amp", str(EXAMPLES / "buffer.toml"), "--json"]) == 0
+    assert cli.run(["amp", str(EXAMPLES / "buffer_by_hand.toml"), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     found = {
         n: [own[key] for key in ("nominal", "min", "max")] for n, own in result["figures"].items()
@@ -78,7 +78,7 @@ def test_the_hand_designed_buffer_is_reproduced(kits, capsys):
 def test_the_buffer_in_ngspice(kits, ngspice, spec):
     conditions = 'corner = ["tt", "fs"]\ntemp = [27, -40]\nvdd = 1.5\nvcm = [0.8, 0.7]\n'
     conditions += 'cl = "50f"\nibias = "20u"\nfeedback = "follower"'
-    analysis = analyse(spec(EXAMPLES / "buffer.spice", conditions, "ihp-sg13g2"))
+    analysis = analyse(spec(EXAMPLES / "buffer_by_hand.spice", conditions, "ihp-sg13g2"))
     analysis.verify(progress=False)
     assert_agrees(analysis, decibels=0.005, skip=["output_noise"])
     theirs = analysis.simulated
@@ -114,7 +114,7 @@ def test_a_fully_differential_amplifier_from_xschem(kits, ngspice, spec, feedbac
             limits=limits,
         )
     )
-    assert "rests on estimates" in str(analysis)
+    assert "estimate" not in str(analysis)
     analysis.verify(draws=0, progress=False)
     # ngspice has the noise of BSIM 4.5, and a Jacobian too rough for a rejection of 100 dB.
     assert_agrees(analysis, skip=["noise", "output_noise", "cmrr_db"])

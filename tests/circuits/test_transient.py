@@ -13,7 +13,7 @@ from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.verification.steps import simulate
 from gmid.errors import InputError
 
-BUFFER = Path(__file__).parents[2] / "examples" / "buffer.spice"
+BUFFER = Path(__file__).parents[2] / "examples" / "buffer_by_hand.spice"
 DATA = Path(__file__).parents[1] / "data" / "circuits"
 MILLER = 'vdd = 1.8\ntemp = [27, 125]\nibias = "5u"\n'
 FOLLOWER = f'{MILLER}cl = "2p"\nfeedback = "follower"\n'

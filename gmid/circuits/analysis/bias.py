@@ -14,9 +14,18 @@ from gmid.arguments import Floats
 from gmid.circuits.analysis.devices import Devices
 from gmid.circuits.analysis.network import Network
 
-_SETTLED = 1e-7  # volts. The step is then taken, which leaves its square
 _PAST_THE_RAILS = 0.6
 _FADED = 1e-15  # siemens
+
+
+class Effort(NamedTuple):
+    patient: bool
+    """Whether it tries every way before it gives up."""
+    settled: float
+    """A step of so many volts is the last. It is taken, which leaves about its square."""
+
+
+THOROUGH, HASTY, NUDGED = Effort(True, 1e-7), Effort(False, 1e-7), Effort(False, 1e-3)
 
 
 class _Way(NamedTuple):
@@ -33,7 +42,12 @@ _FROM_AFAR = (_Way(1e-3, True, 0.2, 120), _Way(1e-4, False, 0.1, 150), _Way(1e-2
 
 
 def settle(
-    network: Network, devices: Devices, supply: Floats, start: Floats | None
+    network: Network,
+    devices: Devices,
+    supply: Floats,
+    start: Floats | None,
+    *,
+    effort: Effort = THOROUGH,
 ) -> tuple[Floats, NDArray[np.bool_], Floats]:
     """The unknowns followed by ground, which conditions settled, and the last step of each.
 
@@ -41,21 +55,28 @@ def settle(
     """
     x = np.zeros((len(supply), network.size + 1))
     x[:, : len(network.nodes)] = supply[:, None] / 2
-    solver, middle, everyone = _Solver(network, devices, supply, x), x.copy(), np.ones(len(x), bool)
+    solver = _Solver(network, devices, supply, x, effort.settled)
+    middle, everyone = x.copy(), np.ones(len(x), bool)
     if start is None:
         for way in _FROM_AFAR:
             solver.run(np.arange(len(x)) == 0, middle, way)
         if not solver.settled[0]:
             return x, solver.settled, solver.steps
         start = np.tile(x[0], (len(x), 1))
-    for way in (_NEWTON, *_FROM_AFAR):
-        solver.run(everyone, start, way)
-    solver.run(everyone, middle, _FROM_AFAR[0])
+    solver.run(everyone, start, _NEWTON)
+    solver.run(everyone, start, _FROM_AFAR[0])
+    if effort.patient:
+        for way in _FROM_AFAR[1:]:
+            solver.run(everyone, start, way)
+        solver.run(everyone, middle, _FROM_AFAR[0])
     return x, solver.settled, solver.steps
 
 
 class _Solver:
-    def __init__(self, network: Network, devices: Devices, supply: Floats, x: Floats) -> None:
+    def __init__(
+        self, network: Network, devices: Devices, supply: Floats, x: Floats, tolerance: float
+    ) -> None:
+        self._tolerance = tolerance
         self._network, self._devices, self._supply, self._x = network, devices, supply, x
         self.settled = np.zeros(len(x), bool)
         self.steps = np.zeros((len(x), len(network.nodes)))
@@ -82,7 +103,7 @@ class _Solver:
             own = np.ix_(rows, self._limited)
             x[own] = x[own].clip(-_PAST_THE_RAILS, self._supply[rows, None] + _PAST_THE_RAILS)
 
-            self.settled[rows] = (longest < _SETTLED) & (tie[rows] == 0)
+            self.settled[rows] = (longest < self._tolerance) & (tie[rows] == 0)
             active[rows] = ~self.settled[rows] & np.isfinite(longest)
             if way.fixed:  # it fades only once the nodes have caught up
                 tie[rows] *= np.clip(4 * ratio, 0.02, 1.0) ** 0.7

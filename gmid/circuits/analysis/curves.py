@@ -1,5 +1,6 @@
-"""Read figures from responses that are sampled at `FREQUENCIES`, along their last axis."""
+"""Read figures from responses that are taken at `samples`, along their last axis."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,42 @@ import numpy as np
 from gmid.arguments import Floats
 
 LOWEST, HIGHEST, PER_DECADE = 1e-3, 1e11, 12
-FREQUENCIES = np.geomspace(LOWEST, HIGHEST, 14 * PER_DECADE + 1)
 
-_HARMONICS = 1024
+_DECADES, _HARMONICS = 14, 1024
 
 
-def place(frequency: Any) -> Floats:
+@functools.cache
+def samples(per_decade: int) -> Floats:
+    return np.geomspace(LOWEST, HIGHEST, _DECADES * per_decade + 1)
+
+
+FREQUENCIES = samples(PER_DECADE)
+
+
+def place(frequency: Any, per_decade: int = PER_DECADE) -> Floats:
     """Where a frequency lies among the samples, as a fractional index."""
-    return np.asarray(PER_DECADE * np.log10(frequency / LOWEST))
+    return np.asarray(per_decade * np.log10(frequency / LOWEST))
 
 
-def frequency(index: Floats) -> Floats:
-    return np.asarray(LOWEST * 10 ** (index / PER_DECADE))
+def frequency(index: Floats, per_decade: int = PER_DECADE) -> Floats:
+    return np.asarray(LOWEST * 10 ** (index / per_decade))
+
+
+def _per_decade(values: Any) -> int:
+    return int(values.shape[-1] - 1) // _DECADES
+
+
+def at_frequency(values: Any, hertz: float) -> Floats:
+    return value_at(values, place(hertz, _per_decade(values)))
+
+
+def at_frequencies(values: Floats, hertz: Floats) -> Floats:
+    return between(values, place(hertz, _per_decade(values)))
+
+
+def crossing(level: Floats, *, last: bool = False) -> Floats:
+    """The frequency at which `level` first or last falls through 0, or NaN."""
+    return frequency(falls_through(level, last=last), _per_decade(level))
 
 
 def between(values: Floats, index: Floats) -> Floats:
@@ -76,8 +101,9 @@ def loop_gain(by_voltage: tuple[Any, Any], by_current: tuple[Any, Any]) -> Any:
 
 def rms(density: Floats, low: float, high: float) -> Floats:
     """Of a density in V²/Hz over a band."""
-    index = np.linspace(place(low), place(high), 2 + int(3 * (place(high) - place(low))))
-    frequencies = frequency(index)
+    first, last = (place(end, _per_decade(density)) for end in (low, high))
+    index = np.linspace(first, last, 2 + int(3 * (last - first)))
+    frequencies = frequency(index, _per_decade(density))
     power = np.exp(between(logarithm(density), index)) * frequencies
     return np.asarray(np.sqrt(np.trapezoid(power, np.log(frequencies))))
 

@@ -110,10 +110,12 @@ class Devices:
                 for name, values in found.details.items():
                     self.details[name][place] = values * copies ** banks.DETAILS[name]
 
-    def variances(self) -> Floats:
-        """Of each channel's current by mismatch, or NaN where the model has no data."""
-        found = np.empty(self.currents.shape[:2])
-        for bank, rows, numbers, which in self._groups:
-            own = bank.variances(which, self.biases[:, rows, numbers])
-            found[rows, numbers] = own * self._copies[rows, numbers]
+    def variances(self, wanted: NDArray[np.bool_]) -> Floats:
+        """Of each channel's current by mismatch. NaN where not wanted, or the model has no data."""
+        found = np.full(self.currents.shape[:2], np.nan)
+        for bank, conditions, transistors, which in self._groups:
+            if (chosen := wanted[conditions]).any():
+                place = rows, numbers = conditions[chosen], transistors[chosen]
+                own = bank.variances(which[chosen], self.biases[:, rows, numbers])
+                found[place] = own * self._copies[place]
         return found

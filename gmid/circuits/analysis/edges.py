@@ -1,6 +1,7 @@
 """The step that gmid and the simulator both apply, and what is read from its two edges."""
 
 import dataclasses
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -59,15 +60,26 @@ def bench(circuit: Circuit, at: Conditions, feedback: Feedback, step: float) -> 
     return benches.closed_loop(circuit, low, feedback)
 
 
+def windows(found: Mapping[str, Floats], step: float) -> Floats:
+    """Time enough for an edge to settle, from the bandwidths and an estimate of the slew rate."""
+    bandwidth = np.fmin(found.get("bandwidth", np.nan), found["gbw"])
+    return np.nan_to_num(4 * step / found["slew_rate"] + 12 / bandwidth, nan=1e-3)
+
+
+def each_edge(times: Floats, output: Floats, window: float) -> Iterator[tuple[Floats, Floats]]:
+    """The time since its start, and the output as a share of its whole move."""
+    for start in (0.0, window):
+        within = (times >= start * (1 - 1e-9)) & (times <= (start + window) * (1 + 1e-9))
+        levels = output[within]
+        yield times[within] - start, (levels - levels[0]) / (levels[-1] - levels[0])
+
+
 def measured(times: Floats, output: Floats, window: float, tolerance: float) -> Step:
     if times[-1] < 1.99 * window:  # the integration gave up
         return Step(times, output, np.nan, np.nan)
-    slews, settlings = [], []
-    for start in (0.0, window):
-        within = (times >= start * (1 - 1e-9)) & (times <= start + window)
-        t, v = times[within] - start, output[within]
-        share = (v - v[0]) / (v[-1] - v[0])
-        early, late = np.interp(_SLEWING, np.maximum.accumulate(share), t)
-        slews.append(abs(v[-1] - v[0]) * (_SLEWING[1] - _SLEWING[0]) / (late - early))
-        settlings.append(curves.settling_time(t, share, tolerance))
+    moves, slews, settlings = np.diff(np.interp([0, window, 2 * window], times, output)), [], []
+    for move, (since, shares) in zip(moves, each_edge(times, output, window), strict=True):
+        early, late = np.interp(_SLEWING, np.maximum.accumulate(shares), since)
+        slews.append(abs(move) * (_SLEWING[1] - _SLEWING[0]) / (late - early))
+        settlings.append(curves.settling_time(since, shares, tolerance))
     return Step(times, output, float(min(slews)), max(settlings))

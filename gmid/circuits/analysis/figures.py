@@ -8,7 +8,7 @@ import numpy as np
 
 from gmid.arguments import Floats
 from gmid.circuits.analysis import curves
-from gmid.circuits.analysis.curves import logarithm, place, value_at
+from gmid.circuits.analysis.curves import at_frequency, logarithm
 from gmid.circuits.netlist.circuit import BIAS, Circuit
 from gmid.circuits.netlist.conditions import Conditions, Feedback
 from gmid.units import engineering
@@ -50,8 +50,8 @@ FIGURES = {
     "output_level": Figure("output level", "V"),
 }
 
-ESTIMATES = ("slew_rate", "settling_time")
-"""The figures that only a transient can tell. gmid's own values are estimates."""
+OF_A_STEP = ("slew_rate", "settling_time")
+"""The figures that only a transient can tell."""
 
 
 def formatted(name: str, value: float, digits: int = 4) -> str:
@@ -78,6 +78,7 @@ class Setup:
     common_loop: str | None = None
     unsaturated: frozenset[str] = frozenset()
     """The transistors that need no saturation."""
+    per_decade: int = curves.PER_DECADE
 
     @property
     def noise_frequency(self) -> float:
@@ -121,17 +122,17 @@ def measure(found: Responses, circuit: Circuit, at: Conditions, setup: Setup) ->
     gain, level = found.open["signal"], found.nodes[circuit.outputs[0]]
     figures = {
         "gain_db": _DECIBELS * logarithm(curves.at_dc(gain)),
-        "gbw": curves.frequency(curves.falls_through(logarithm(gain))),
+        "gbw": curves.crossing(logarithm(gain)),
         "phase_margin": curves.phase_margin(gain),
-        "noise": np.exp(value_at(logarithm(found.input_noise), place(setup.noise_frequency)) / 2),
+        "noise": np.exp(at_frequency(logarithm(found.input_noise), setup.noise_frequency) / 2),
         "current": found.supply_current + np.minimum(at.ibias, 0) * (BIAS in circuit.pins),
         "output_level": level,
     }
     for name, stimulus in REJECTIONS.items():
         if stimulus in found.open:
-            index = place(setup.frequencies.get(name, curves.LOWEST))
+            hertz = setup.frequencies.get(name, curves.LOWEST)
             ratio = logarithm(gain) - logarithm(found.open[stimulus])
-            figures[name] = np.minimum(_DECIBELS * value_at(ratio, index), SYMMETRIC)
+            figures[name] = np.minimum(_DECIBELS * at_frequency(ratio, hertz), SYMMETRIC)
     if found.closed:
         figures |= _with_feedback(found, setup)
         wanted = at.vout
@@ -152,7 +153,7 @@ def _with_feedback(found: Responses, setup: Setup) -> dict[str, Floats]:
         "loop_gain_db": _DECIBELS * logarithm(loop_gain),
         "loop_phase_margin": curves.phase_margin(loop),
         "closed_loop_gain": np.exp(passband[:, 0]),
-        "bandwidth": curves.frequency(curves.falls_through(level - passband + np.log(2) / 2)),
+        "bandwidth": curves.crossing(level - passband + np.log(2) / 2),
     }
     if found.closed_noise is not None:
         figures["output_noise"] = curves.rms(found.closed_noise, *setup.band)

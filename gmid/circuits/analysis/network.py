@@ -8,6 +8,7 @@ import numpy as np
 
 from gmid import runtime
 from gmid.arguments import Floats
+from gmid.circuits.analysis.banks import DRAIN, SOURCE
 from gmid.circuits.analysis.devices import Devices
 from gmid.circuits.netlist.benches import Mix
 from gmid.circuits.netlist.circuit import GROUND, SUPPLY, Circuit, Element
@@ -97,9 +98,12 @@ class Network:
         devices: Devices,
         frequencies: Floats,
         outputs: Sequence[Mix],
-        ports: Sequence[tuple[int, int]],
+        paths: Sequence[tuple[int, int, int]],
     ) -> Any:
-        """The complex response, by condition, output, port and frequency."""
+        """The complex response, by condition, path and frequency.
+
+        A path is the number of an output, and the rows that a unit enters and leaves.
+        """
         size = self.size
         g = self._added(self._at_dc - self._held, self._entries, devices.conductances)
         c = self._added(self._capacitance, self._entries, devices.capacitances)
@@ -107,32 +111,41 @@ class Network:
         mixes = np.zeros((len(outputs), size))
         for mix, output in zip(mixes, outputs, strict=True):
             mix[[self.column[name] for name in output]] = list(output.values())
-        rows = np.minimum(np.array(ports, np.int64), size)
-        out = np.empty((len(g), len(outputs), len(ports), len(frequencies)), complex)
+        rows = np.minimum(np.array(paths, np.int64), size)
+        out = np.empty((len(g), len(paths), len(frequencies)), complex)
         run, frequencies = kernels.respond.run, np.array(frequencies, float)
+        shape = size + 1, size + len(outputs)
 
         def work(start: int, stop: int) -> None:
-            matrix = np.zeros((size + 1, size + len(outputs)), complex)
-            scratch = matrix, np.zeros(matrix.shape[1], np.int64)
+            matrix, used = np.zeros((*shape, 2 * kernels.LANES)), np.zeros(shape, np.uint8)
+            scratch = matrix, used, np.zeros(shape[1], np.int64), np.zeros(kernels.LANES)
             run(g[start:stop], c[start:stop], frequencies, mixes, rows, *scratch, out[start:stop])
 
-        runtime.spread(work, len(g), max(1, 10**6 // (size**2 * len(frequencies))))
+        runtime.spread(work, len(g), max(1, 3 * 10**7 // (size**2 * len(frequencies))))
         return out
 
-    def unstable(self, devices: Devices, below: float) -> Floats:
-        """The frequency of the fastest-growing pole under `below` Hz, or NaN if none grows."""
-        size, shift = self.size, 2 * np.pi * below / 1000
+    def poles(self, devices: Devices, near: float) -> Any:
+        """In Hz, by condition. A node with no capacitance gives an infinite one."""
+        size, shift = self.size, 2 * np.pi * near
         g = self._added(self._at_dc - self._held, self._entries, devices.conductances)
         c = self._added(self._capacitance, self._entries, devices.capacitances)
         # Without the shift, G is singular where a node has only capacitors.
         times = np.linalg.solve((g + shift * c)[:, :size, :size], c[:, :size, :size])
         with np.errstate(all="ignore"):
-            poles = shift - 1 / np.linalg.eigvals(times)
-        grows = (poles.real > 1e-6 * shift) & (np.abs(poles) < 2 * np.pi * below)
-        worst = np.take_along_axis(
-            poles, np.argmax(np.where(grows, poles.real, 0), axis=1)[:, None], 1
-        )
-        return np.where(grows.any(axis=1), np.abs(worst[:, 0]) / (2 * np.pi), np.nan)
+            return near - 1 / (2 * np.pi * np.linalg.eigvals(times))
+
+    def current_transfers(self, devices: Devices, conditions: Any) -> Floats:
+        """How an excess current in the transistor of each column moves that of each row, at DC."""
+        size, count = self.size, len(self._rows)
+        conductances = devices.conductances[conditions]
+        g = self._added(self._at_dc[conditions], self._entries, conductances)[:, :size, :size]
+        excess, each = np.zeros((size + 2, count)), np.arange(count)
+        excess[self._rows[:, DRAIN], each] -= 1
+        excess[self._rows[:, SOURCE], each] += 1
+        moved = np.zeros((len(g), size + 1, count))
+        moved[:, :size] = np.linalg.solve(g, excess[None, :size])
+        slopes = conductances[:, :, DRAIN, None]
+        return np.asarray(np.eye(count) + (slopes @ moved[:, self.terminals])[:, :, 0])
 
 
 def _drives(source: Element) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 from gmid.arguments import Floats
 from gmid.circuits.analysis import bias, curves, figures
 from gmid.circuits.analysis.banks import DRAIN
-from gmid.circuits.analysis.curves import FREQUENCIES
 from gmid.circuits.analysis.devices import Deviations, Devices
 from gmid.circuits.analysis.figures import Responses, Setup
 from gmid.circuits.analysis.network import Network
@@ -49,16 +48,27 @@ class Solution:
         *,
         start: Mapping[str, Any] | None = None,
         deviations: Deviations | None = None,
+        shifts: Floats | None = None,
         strict: bool = True,
+        effort: bias.Effort = bias.THOROUGH,
     ) -> None:
-        """`start` is near the answer. Unless `strict`, a failure only clears `settled`."""
+        """`start` is near the answer. Unless `strict`, a failure only clears `settled`.
+
+        `shifts` are volts added to each VGS.
+        """
         self.circuit, self.technology, self.at, self.setup = circuit, technology, at, setup
         self.open_bench, self.closed_bench = benches.open_loop(circuit, at, setup.feedback), None
         if setup.feedback.kind != "open":
             self.closed_bench = benches.closed_loop(circuit, at, setup.feedback, setup.common_loop)
         self._network = network = Network((self.closed_bench or self.open_bench).circuit, len(at))
         self.devices = Devices(circuit, technology, at, deviations or {})
-        x, self.settled, steps = bias.settle(network, self.devices, at.vdd, self._unknowns(start))
+        self.with_mismatch = np.ones(len(at), bool)
+        """The conditions at which to find it. On a kit it costs more than all the rest."""
+        if shifts is not None:
+            self.devices.shifts = shifts
+        x, self.settled, steps = bias.settle(
+            network, self.devices, at.vdd, self._unknowns(start), effort=effort
+        )
         x = np.nan_to_num(x)
         self.devices.evaluate(x[:, network.terminals], np.ones(len(at), bool), whole=True)
         self.nodes = {node: x[:, network.column[node]] for node in (GROUND, *network.nodes)}
@@ -120,17 +130,17 @@ class Solution:
             (details["gate"] + np.abs(details["induced gate slope"])).any(axis=0)
         )
         ends += [self.circuit.transistors[k].nodes[1:3] for k in gated]  # type: ignore[misc]
-        ports = [
-            *(network.port[name] for name in sources),
-            *((network.row[a], network.row[b]) for a, b in ends),
-        ]
-        found = network.respond(self.devices, frequencies, list(bench.responses.values()), ports)
+        outputs = list(bench.responses.values())
+        paths = [(k, *network.port[name]) for k in range(len(outputs)) for name in sources]
+        noises = [(0, network.row[a], network.row[b]) for a, b in ends]
+        found = network.respond(self.devices, frequencies, outputs, [*paths, *noises])
+        driven = found[:, : len(paths)].reshape(len(found), len(outputs), len(sources), -1)
         responses = {
-            (stimulus, response): sum(k * found[:, row, sources.index(n)] for n, k in mix.items())
+            (stimulus, response): sum(k * driven[:, row, sources.index(n)] for n, k in mix.items())
             for stimulus, mix in bench.stimuli.items()
             for row, response in enumerate(bench.responses)
         }
-        through, by_gate = np.split(found[:, 0, len(sources) :], [len(ends) - len(gated)], axis=1)
+        through, by_gate = np.split(found[:, len(paths) :], [len(ends) - len(gated)], axis=1)
         transfers = _power(through)
         four_kt = 4 * BOLTZMANN * (self.at.temp + ZERO_CELSIUS)
         white = np.column_stack([details["sth"], *(four_kt / part.value for part in resistors)])
@@ -146,11 +156,12 @@ class Solution:
 
     @functools.cached_property
     def open(self) -> Driven:
-        return self.drive(self.open_bench, FREQUENCIES)
+        return self.drive(self.open_bench, curves.samples(self.setup.per_decade))
 
     @functools.cached_property
     def closed(self) -> Driven | None:
-        return self.drive(self.closed_bench, FREQUENCIES) if self.closed_bench else None
+        frequencies = curves.samples(self.setup.per_decade)
+        return self.drive(self.closed_bench, frequencies) if self.closed_bench else None
 
     @functools.cached_property
     def responses(self) -> Responses:
@@ -166,15 +177,27 @@ class Solution:
         )
 
     @functools.cached_property
+    def variances(self) -> Floats:
+        """Of each channel's current at a fixed bias. NaN where its model has no mismatch."""
+        return self.devices.variances(self.with_mismatch)
+
+    @functools.cached_property
     def offset_variances(self) -> Floats:
         """Each transistor's part, referred to the input. NaN where its model has no mismatch."""
         transfers = self.open.transfers[:, : len(self.circuit.transistors), 0]
         gain = np.abs(self.responses.open["signal"][:, :1]) + 1e-150
-        return np.asarray(self.devices.variances() * transfers / gain**2)
+        return np.asarray(self.variances * transfers / gain**2)
 
     @property
     def drain_currents(self) -> Floats:
         return np.abs(self.devices.currents[..., DRAIN])
+
+    def current_spreads(self) -> Floats:
+        """The relative σ of each transistor's current in the circuit, by mismatch."""
+        rows, variances = self.with_mismatch, np.full_like(self.variances, np.nan)
+        shares = self._network.current_transfers(self.devices, rows) ** 2
+        variances[rows] = (shares @ self.variances[rows, :, None])[..., 0]
+        return np.asarray(np.sqrt(variances) / (self.drain_currents + 1e-30))
 
     @property
     def headroom(self) -> Floats:
@@ -199,7 +222,7 @@ class Solution:
         """All but the figures of a step. One that a model has no data for is left out."""
         found = figures.measure(self.responses, self.circuit, self.at, self.setup)
         thermal, flicker = (curves.logarithm(own.sum(axis=1)) for own in self.open[3:])
-        corner = curves.frequency(curves.falls_through(flicker - thermal))
+        corner = curves.crossing(flicker - thermal)
         found["flicker_corner"] = np.where(flicker[:, 0] <= thermal[:, 0], 0.0, corner)
         found["area"] = np.full(
             len(self.at), sum(t.W * t.L * t.m for t in self.circuit.transistors)
@@ -222,7 +245,16 @@ class Solution:
 
     def oscillations(self, gbw: Floats) -> Floats:
         """The frequency of a growing pole, or NaN. Far above `gbw` the models say too little."""
-        return self._network.unstable(self.devices, 10 * float(np.nan_to_num(gbw, nan=1e6).max()))
+        below = 10 * float(np.nan_to_num(gbw, nan=1e6).max())
+        poles = self.poles(below / 1000)
+        grows = (poles.real > 1e-9 * below) & (np.abs(poles) < below)
+        fastest = np.argmax(np.where(grows, poles.real, 0), axis=1)[:, None]
+        worst = np.take_along_axis(poles, fastest, 1)[:, 0]
+        return np.where(grows.any(axis=1), np.abs(worst), np.nan)
+
+    def poles(self, near: float) -> Any:
+        """Of the circuit in its feedback, in Hz. Those `near` this frequency are most exact."""
+        return self._network.poles(self.devices, near)
 
 
 def _power(values: Any) -> Floats:

@@ -2,14 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gmid.arguments import Floats
 from gmid.circuits.analysis import curves
 from gmid.circuits.analysis.banks import DRAIN, GATE
-from gmid.circuits.analysis.figures import REJECTIONS
+from gmid.circuits.analysis.figures import REJECTIONS, SYMMETRIC, Setup
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import benches
 from gmid.circuits.netlist.circuit import GROUND, MINUS, PINS
@@ -65,6 +65,16 @@ def sigmas(solution: Solution, index: int, reach: Mapping[str, float]) -> dict[s
 
     A rejection is far from linear in them. Its sigma is its fall at `reach` sigmas, for each one.
     """
+    found = {}
+    for name, (value, sigma) in linear_sigmas(solution, index).items():
+        if name in REJECTIONS:
+            sigma = float(rejection_sigma(value, sigma, reach.get(name) or 1.0))
+        found[name] = sigma
+    return found
+
+
+def linear_sigmas(solution: Solution, index: int) -> dict[str, tuple[complex, float]]:
+    """Each figure in its linear form, and the σ of that."""
     corner, deviations = solution.at.corner[index], dict[tuple[int, int], Model]()
     for number, t in enumerate(solution.circuit.transistors):
         model = solution.technology.of(t, corner)
@@ -75,21 +85,39 @@ def sigmas(solution: Solution, index: int, reach: Mapping[str, float]) -> dict[s
     at = solution.at.take([index] * (len(deviations) + 1))
     start = {node: values[index] for node, values in solution.nodes.items()}
     parts = solution.circuit, solution.technology, at, solution.setup
-    moved = Solution(*parts, start=start, deviations=deviations)
+    moved = Solution(*parts, start=start, deviations=deviations, strict=False)
+    if not moved.settled.all():
+        return {}
     found = moved.measure(offset=False)
-    if "error" in found:  # whose magnitude has a kink at 0
-        outputs = [moved.nodes[name] for name in solution.circuit.outputs]
-        found["error"] = outputs[0] - sum(outputs[1:])
-    finite = {name: own for name, own in found.items() if np.isfinite(own).all()}
-    spreads = {n: float(np.linalg.norm(own[1:] - own[0])) / _NUDGE for n, own in finite.items()}
-    opened = moved.responses.open
-    for name in spreads.keys() & REJECTIONS.keys():
-        place = curves.place(solution.setup.frequencies.get(name, curves.LOWEST))
-        leak = curves.value_at(opened[REJECTIONS[name]] / opened["signal"], place)
-        count = reach.get(name) or 1.0
-        worst = abs(leak[0]) + count * np.linalg.norm(leak[1:] - leak[0]) / _NUDGE
-        spreads[name] = max(float(found[name][0] + 20 * np.log10(worst + 1e-300)), 0.0) / count
-    return spreads
+    linear = {n: own for n, own in linearly(moved, found).items() if np.isfinite(own).all()}
+    return {
+        name: (own[0], float(np.linalg.norm(own[1:] - own[0])) / _NUDGE)
+        for name, own in linear.items()
+    }
+
+
+def linearly(solution: Solution, found: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The figures in forms that mismatch moves in proportion.
+
+    The error keeps its sign, and a rejection is the complex share that leaks through.
+    """
+    linear, opened, at = dict(found), solution.responses.open, solution.at
+    if "error" in found:
+        first, *rest = (solution.nodes[name] for name in solution.circuit.outputs)
+        linear["error"] = first - at.vout
+        if rest:
+            linear["error"] = first - rest[0] - 2 * (at.vout - at.vocm)
+    for name in found.keys() & REJECTIONS.keys():
+        hertz = solution.setup.frequencies.get(name, curves.LOWEST)
+        linear[name] = curves.at_frequency(opened[REJECTIONS[name]] / opened["signal"], hertz)
+    return linear
+
+
+def rejection_sigma(leak: Any, leak_sigma: Any, reach: float) -> Floats:
+    """In dB: its fall at `reach` sigmas, for each one."""
+    nominal = np.maximum(np.abs(leak), 10 ** (-SYMMETRIC / 20))
+    worst = np.maximum(np.abs(leak) + reach * leak_sigma, nominal)
+    return np.asarray(20 * np.log10(worst / nominal) / reach)
 
 
 def common_loop(solution: Solution) -> str | None:
@@ -120,18 +148,16 @@ def slew_estimate(solution: Solution, gbw: Floats, step: float) -> Floats:
     crossover = gbw
     if solution.closed_bench:
         level = curves.logarithm(solution.responses.loop("loop"))
-        crossover = curves.frequency(curves.falls_through(level, last=True))
+        crossover = curves.crossing(level, last=True)
     with np.errstate(all="ignore"):
         early, late = (part * step * share * gm / (2 * current) for part in (0.8, 0.2))
         spans = early - late + np.log(np.expm1(-2 * early) / np.expm1(-2 * late))
         return np.asarray(2 * np.pi * crossover * 0.6 * step / spans)
 
 
-def settling_estimate(solution: Solution, found: dict[str, Floats], step: float) -> Floats:
-    """Slewing until the slope of the small-signal response can be met, and then that response."""
-    response = solution.responses.closed["signal", "output"]
-    times, values = curves.step_response(response, found["bandwidth"])
-    linear = np.minimum(step, found["slew_rate"] / (2 * np.pi * found["bandwidth"]))
-    tolerances = np.minimum(solution.setup.tolerance * step / linear, 0.5)
-    settling = [curves.settling_time(*own) for own in zip(times, values, tolerances, strict=True)]
-    return np.asarray((step - linear) / found["slew_rate"] + settling)
+def one_pole_settling(found: Mapping[str, Floats], step: float, setup: Setup) -> Floats:
+    """Slewing, and then an exponential. It is smooth in the sizes, as a real one is not."""
+    rate = 2 * np.pi * found.get("bandwidth", found["gbw"])
+    linear = step / np.hypot(1, step * rate / found["slew_rate"])
+    decays = np.log1p(linear / (setup.tolerance * step))
+    return np.asarray((step - linear) / found["slew_rate"] + decays / rate)

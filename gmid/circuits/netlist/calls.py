@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 from gmid import arguments
-from gmid.circuits.netlist.circuit import Transistor
+from gmid.circuits.netlist.circuit import Transistor, Value
 from gmid.circuits.netlist.technology import Source
 from gmid.errors import GmidError
 from gmid.models.osdi.families import SCALED
 from gmid.models.osdi.model import Compiled
 from gmid.spice.places import Place, clipped, listed
+from gmid.spice.terms import Term, apply
 
 SIZES = ("l", "w", "nf", "ng")
 JUNCTIONS = ("ad", "as", "pd", "ps", "nrd", "nrs")
@@ -20,11 +21,19 @@ class Call(NamedTuple):
     name: str
     device: str
     nodes: tuple[str, ...]
-    given: dict[str, float]
+    given: dict[str, Value]
     place: Place
 
 
-def whole(place: Place, name: str, value: float) -> int:
+def times(one: Value, other: Value) -> Value:
+    """Either may depend on a free parameter."""
+    is_free = isinstance(one, Term) or isinstance(other, Term)
+    return apply("*", one, other) if is_free else one * other
+
+
+def whole(place: Place, name: str, value: Value) -> Value:
+    if isinstance(value, Term):
+        return value
     if value < 1 or abs(value - round(value)) > 1e-9:
         raise place.error(f"{name} = {value:g} must be a whole number from 1.")
     return round(value)
@@ -38,29 +47,30 @@ def usual(model: Compiled, length: float, width: float, fingers: int) -> dict[st
     return {name: float(value) for name, value in zip(flattened.call, values, strict=True)}
 
 
-def transistor(call: Call, source: Source, scale: float | None, copies: int) -> Transistor:
+def transistor(call: Call, source: Source, scale: float | None, copies: Value) -> Transistor:
     """`scale` is the netlist's own option. Without one, sizes are in the library's unit."""
     given, place, name = dict(call.given), call.place, clipped(call.name)
     if missing := [size.upper() for size in "lw" if size not in given]:
         raise place.error(f"{name} has no {' and no '.join(missing)}.")
     native = 1e-6 / usual(source, 1e-6, 1e-6, 1)["l"] if isinstance(source, Compiled) else 1.0
     unit = scale or native
-    for key in given.keys() & SCALED.keys() - {"l", "w"}:
-        given[key] *= (unit / native) ** SCALED[key]
-    length, width = (float(arguments.tidy(given.pop(size) * unit)[0]) for size in "lw")
+    length, width = (_metres(call, size.upper(), given.pop(size), unit) for size in "lw")
     fingers = whole(place, "nf", given.pop("ng", given.pop("nf", 1)))
     m = whole(place, "m", given.pop("m", 1))
     for key in _OF_MISMATCH:
-        if given.pop(key, 1) not in (1, m):
+        if given.pop(key, 1) not in (1, m) and not isinstance(m, Term):
             raise place.error(f"{key} of {name} must equal its m, {m}, since it adds no copies.")
-    try:
-        arguments.checked("L", length), arguments.checked("W", width)
-    except GmidError as error:
-        raise place.error(f"{name}: {error}") from None
+    drawn = length, width, fingers
+    if any(isinstance(size, Term) for size in drawn):  # its junctions follow its final fingers
+        given, drawn = {k: v for k, v in given.items() if k not in JUNCTIONS}, (1e-6, 1e-6, 1)
+    if free := [key.upper() for key, value in given.items() if isinstance(value, Term)]:
+        raise place.error(f"{listed(free)} of {name} cannot be free. Only W, L, nf and m can.")
+    for key in given.keys() & SCALED.keys():
+        given[key] *= (unit / native) ** SCALED[key]
     nodes = call.nodes
     if isinstance(source, Compiled):
         nodes = tuple(nodes[source.origin.terminals.index(end)] for end in "dgsb")
-        own = usual(source, length, width, fingers)
+        own = usual(source, *drawn)
         given = {
             k: v
             for k, v in given.items()
@@ -73,6 +83,16 @@ def transistor(call: Call, source: Source, scale: float | None, copies: int) -> 
             )
         given = {}
     extra = tuple(sorted(given.items()))
-    return Transistor(
-        call.name, call.device, nodes, width, length, fingers, m * copies, extra, str(place)
-    )
+    sizes = width, length, fingers, times(m, copies)
+    return Transistor(call.name, call.device, nodes, *sizes, extra, str(place))
+
+
+def _metres(call: Call, size: str, value: Value, unit: float) -> Value:
+    if isinstance(value, Term):
+        return times(value, unit)
+    metres = float(arguments.tidy(value * unit)[0])
+    try:
+        arguments.checked(size, metres)
+    except GmidError as error:
+        raise call.place.error(f"{clipped(call.name)}: {error}") from None
+    return metres

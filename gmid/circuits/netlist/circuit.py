@@ -8,7 +8,7 @@ from gmid.errors import InputError
 from gmid.text import printable
 
 Value = Any
-"""A number, or an array with one element for each condition."""
+"""A number, an array with one element for each condition, or in a template a `Term`."""
 
 GROUND, SUPPLY, BIAS = "0", "vdd", "ibias"
 PLUS, MINUS, OUTPUT = "inp", "inn", "out"

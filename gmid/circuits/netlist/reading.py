@@ -1,12 +1,13 @@
 """Read an amplifier from SPICE, and flatten its hierarchy."""
 
+import contextlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gmid.circuits.netlist import calls, pins
-from gmid.circuits.netlist.circuit import GROUND, Circuit, Element, Transistor
+from gmid.circuits.netlist.circuit import GROUND, Circuit, Element, Transistor, Value
 from gmid.circuits.netlist.technology import Technology
 from gmid.errors import GmidError, InputError, UnknownNameError, suggest
 from gmid.models.cards import wrappers
@@ -17,6 +18,7 @@ from gmid.spice.deck import Deck, Scope
 from gmid.spice.fields import Field
 from gmid.spice.includes import MOST_DEPTH
 from gmid.spice.places import clipped, listed
+from gmid.spice.terms import Term, apply
 from gmid.spice.values import Values
 from gmid.text import printable
 
@@ -25,6 +27,13 @@ MOST_PARTS = 1000
 _GLOBAL = {"0": GROUND, "gnd": GROUND, "gnd!": GROUND, "vss!": GROUND, "vdd!": "vdd"}
 _IDEAL = "Give a resistor or a capacitor as an ideal R or C."
 _VALUE_NAMES = {"R": "r", "C": "c", "V": "dc", "I": "dc"}
+
+
+class Netlist(NamedTuple):
+    circuit: Circuit
+    """What depends on a free parameter is a `Term`."""
+    own_values: dict[str, float]
+    """Those that the netlist itself gives the free parameters."""
 
 
 def read(
@@ -36,13 +45,14 @@ def read(
     roles: Mapping[str, object] | None = None,
     params: Mapping[str, float] | None = None,
     includes: Sequence[Path] = (),
-) -> Circuit:
+    free: Collection[str] = (),
+) -> Netlist:
     """`includes` are read first, as for parameters that are kept in a file of their own."""
     # A bench's own lines for the kit would fix one corner, and often name another machine's paths.
     has_own_cards = technology.library in (None, str(path)) and not technology.devices
     deck = Deck(path, None, preamble=includes, known=None if has_own_cards else _kit_files())
     deck.judge.dialects = (dialects.NGSPICE_HS,)  # in which it is verified
-    values = Values(deck, dict(params or {}))
+    values = Values(deck, {**(params or {}), **{name: Term(name) for name in free}})
     scope = _amplifier(deck, subcircuit)
     own = [
         *scope.pins,
@@ -66,7 +76,16 @@ def read(
     parts = tuple(flat.transistors), (*flat.elements, *ties)
     circuit = Circuit(scope.name or path.stem, *parts, pins.present(named))
     circuit.check()
-    return circuit
+    return Netlist(circuit, _own_values(Values(deck, dict(params or {})), scope, free))
+
+
+def _own_values(values: Values, scope: Scope, names: Collection[str]) -> dict[str, float]:
+    found, inside = {}, values.inside(scope, {}) if scope.parent else values
+    for name in names:
+        with contextlib.suppress(UnknownNameError):  # it rests on another that has no value
+            if isinstance(value := inside.named(name, scope), float):
+                found[name] = value
+    return found
 
 
 def _kit_files() -> set[str]:
@@ -118,7 +137,7 @@ class _Flattener:
         values: Values,
         outside: Mapping[str, str],
         path: str,
-        m: int,
+        m: Value,
         depth: int,
     ) -> None:
         """`outside` has the node of each pin, and `m` is how many copies there are."""
@@ -138,6 +157,8 @@ class _Flattener:
                 and not re.search(r"[=\d]", line.statement.text)
             ):
                 continue  # the title
+            if isinstance(values.condition(line.setting), Term):
+                raise line.place.error("a free parameter cannot decide which parts there are.")
             self._lines += 1
             if self._lines > MOST_PARTS or depth > MOST_DEPTH:
                 raise line.place.error(
@@ -163,7 +184,7 @@ class _Flattener:
         values: Values,
         nodes: tuple[str, ...],
         path: str,
-        m: int,
+        m: Value,
         depth: int,
     ) -> None:
         name, given = line.parts.words[-1].text, _arguments(line, values)
@@ -182,7 +203,8 @@ class _Flattener:
                 raise line.place.error(
                     f"{clipped(name)} has {len(inner.pins)} pins, not {len(nodes)}."
                 ) from None
-            m *= 1 if "m" in inner.definitions else calls.whole(line.place, "m", given.pop("m", 1))
+            if "m" not in inner.definitions:
+                m = calls.times(m, calls.whole(line.place, "m", given.pop("m", 1)))
             outside = dict(zip(inner.pins, nodes, strict=True))
             self.expand(
                 inner, values.inside(inner, given), outside, f"{path}{line.name}.", m, depth + 1
@@ -199,7 +221,7 @@ class _Flattener:
         self.transistors.append(calls.transistor(call, source, self._scale, m))
 
     def _ideal(
-        self, line: spice.Element, values: Values, nodes: list[str], path: str, m: int
+        self, line: spice.Element, values: Values, nodes: list[str], path: str, m: Value
     ) -> None:
         letter, given = line.name[0].upper(), _arguments(line, values)
         words = [
@@ -208,8 +230,10 @@ class _Flattener:
         if letter in "VI":  # the bench has its own signals
             given.pop("ac", None)
             words = words[: next((k for k, w in enumerate(words) if w.text.lower() == "ac"), None)]
-        m *= calls.whole(line.place, "m", given.pop("m", 1))
-        found = [values.of(word, line.setting) for word in words[:1] if len(words) == 1]
+        m = calls.times(m, calls.whole(line.place, "m", given.pop("m", 1)))
+        found: list[Value] = [
+            values.term(word, line.setting) for word in words[:1] if len(words) == 1
+        ]
         found += [given.pop(name) for name in [_VALUE_NAMES.get(letter)] if name in given]
         if extra := [name.upper() for name, value in given.items() if value]:
             raise line.place.error(
@@ -220,9 +244,13 @@ class _Flattener:
                 f"{clipped(line.name)} must have its nodes and one DC value, and no more."
             )
         (value,) = found
-        if (letter == "R" and value <= 0) or (letter == "C" and value < 0):
+        is_free = isinstance(value, Term)
+        if not is_free and ((letter == "R" and value <= 0) or (letter == "C" and value < 0)):
             raise line.place.error(f"{clipped(line.name)} = {value:g} must be positive.")
-        value *= {"R": 1 / m, "V": 1, "E": 1}.get(letter, m)
+        if letter not in "VE":
+            value = apply("/" if letter == "R" else "*", value, m)
+        if letter in "EG" and isinstance(value, Term):
+            raise line.place.error(f"the gain of {clipped(line.name)} cannot be free. Fix it.")
         controls = ((nodes[2], value), (nodes[3], -value)) if letter in "EG" else ()
         kind: Any = {"E": "V", "G": "I"}.get(letter, letter)
         level = 0.0 if controls else value
@@ -231,17 +259,17 @@ class _Flattener:
         self.elements.append(part)
 
 
-def _arguments(line: spice.Element, values: Values) -> dict[str, float]:
+def _arguments(line: spice.Element, values: Values) -> dict[str, Value]:
     """xschem writes a transistor's junctions as expressions of its own W and nf."""
     fields, scope = line.parts.fields, line.setting.scope
-    sizes = {n: values.of(fields[n], line.setting) for n in calls.SIZES if n in fields}
+    sizes = {n: values.term(fields[n], line.setting) for n in calls.SIZES if n in fields}
     own = Scope("", scope)
     inside, setting = values.inside(own, sizes), line.setting._replace(scope=own)
     found = {}
     for name, field in fields.items():
         field.check_form()
         if name in calls.JUNCTIONS:
-            found[name] = inside.of(field, setting)
+            found[name] = inside.term(field, setting)
         else:
-            found[name] = values.of(field, line.setting)
+            found[name] = values.term(field, line.setting)
     return found

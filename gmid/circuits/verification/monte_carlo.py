@@ -75,7 +75,7 @@ def simulate(solution: Solution, draws: int, *, shown: bool) -> dict[str, float]
         # The servo follows the output one to one.
         "offset": level[:, 0] * (1 + 1 / np.median(dc)),
         "gain_db": 20 * np.log10(dc),
-        "gbw": curves.frequency(curves.falls_through(curves.logarithm(gain))),
+        "gbw": curves.crossing(curves.logarithm(gain)),
         "phase_margin": curves.phase_margin(gain),
     }
     return {name: float(np.std(values, ddof=1)) for name, values in figures.items()}

@@ -1,0 +1,81 @@
+"""From a specification to the best design whose counts are whole, or else to the nearest."""
+
+import contextlib
+import dataclasses
+import itertools
+
+from gmid.circuits.analysis import bias, studies
+from gmid.circuits.analysis.figures import OF_A_STEP
+from gmid.circuits.specification import Specification
+from gmid.circuits.synthesis import conflicts, starts
+from gmid.circuits.synthesis.conflicts import Conflict
+from gmid.circuits.synthesis.descent import Visit
+from gmid.circuits.synthesis.problem import Problem
+from gmid.circuits.synthesis.search import PRICE, NoBias, Report, Search, usual_goal
+from gmid.errors import InputError
+
+_MOST_TRIES = 4
+_ALIKE = 0.02
+
+
+def problem_of(spec: Specification) -> Problem:
+    """With what an analysis would take from the sized circuit settled beforehand."""
+    setup = spec.setup
+    if setup.step is None and {*spec.limits, spec.minimise} & set(OF_A_STEP):
+        setup = dataclasses.replace(setup, step=float(f"{spec.conditions.vdd[0] / 4:.1g}"))
+    problem = Problem(spec._replace(setup=setup))
+    has_common_loop = len(spec.circuit.outputs) == 2 and setup.feedback.kind != "open"
+    if has_common_loop and not setup.common_loop:
+        with contextlib.suppress(InputError):  # a limit on that loop then asks for its node
+            solution = problem.solve(problem.space.start[None], [0], None, effort=bias.THOROUGH)
+            setup = dataclasses.replace(setup, common_loop=studies.common_loop(solution))
+            return Problem(spec._replace(setup=setup))
+    return problem
+
+
+def solve(spec: Specification, seed: int, report: Report) -> tuple[Search, Conflict | None]:
+    scout, searches = problem_of(spec), list[Search]()
+    for start in itertools.islice(starts.starts(scout, usual_goal(scout), seed), _MOST_TRIES):
+        with contextlib.suppress(NoBias):
+            searches.append(_from(problem_of(spec), start, report))
+        searches.sort(key=_rank)
+        if _are_enough(searches):
+            break
+    if not searches:
+        # Its own error says most: a size that the model refuses, or the node that keeps moving.
+        scout.solve(scout.space.start[None], [0], None, effort=bias.THOROUGH, strict=True)
+        raise NoBias(spec.circuit.name)
+    search = searches[0]
+    conflict = conflicts.explain(search) if search.missed else None
+    search.round_counts()
+    if search.missed and conflict is None:
+        _insist(search)
+    return search, conflict
+
+
+def _from(problem: Problem, start: Visit, report: Report) -> Search:
+    search = Search(problem, start, report)
+    search.converge("Sizing")
+    if search.missed:
+        _insist(search)
+    return search
+
+
+def _insist(search: Search) -> None:
+    """A limit may be missed only because meeting it costs more than its price."""
+    search.goal = conflicts.limits_first(search)
+    search.converge("Seeking any design that meets the limits")
+    if not search.missed:
+        search.goal = usual_goal(search.problem, 20 * PRICE)
+        search.converge("Sizing")
+
+
+def _rank(search: Search) -> tuple[bool, float]:
+    return bool(search.missed), search.merit
+
+
+def _are_enough(searches: list[Search]) -> bool:
+    """Two that fail alike make more tries pointless."""
+    if not searches or not searches[0].missed:
+        return bool(searches)
+    return len(searches) > 1 and searches[1].merit - searches[0].merit < PRICE * _ALIKE
