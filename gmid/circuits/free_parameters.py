@@ -15,7 +15,7 @@ MOST_PARAMETERS = 200
 Ranges = Mapping[str, tuple[float, float]]
 
 
-def ranges(table: Mapping[str, Any]) -> Ranges:
+def ranges(table: Mapping[str, Any], fixed: Mapping[str, float]) -> Ranges:
     if len(table) > MOST_PARAMETERS:
         raise InputError(f"[free] has {len(table)} parameters. The limit is {MOST_PARAMETERS}.")
     found = {}
@@ -28,6 +28,8 @@ def ranges(table: Mapping[str, Any]) -> Ranges:
             raise InputError(f"{name} must give its least value first.")
         if key.lower() in found:
             raise InputError(f"{name} is given twice. Letter case does not count.")
+        if key.lower() in fixed:
+            raise InputError(f"{clipped(key)} is in both [free] and [params]. Keep one.")
         found[key.lower()] = low, high
     return found
 

@@ -114,7 +114,8 @@ def conflict(design: "Design", search: Search, found: Conflict) -> str:
         if margins[worst := int(np.argmin(margins))] < 0:
             best = formatted(name, design.figures[name][worst], 3)
             if limit.needs_sigma:
-                best += f", with a σ of {formatted(name, design.limit_sigmas[name][worst], 2)}"
+                sigma = formatted(name, design.limit_sigmas[name][worst], 2)
+                best += f" before mismatch, with a σ of {sigma}"
             where = _at(design, [worst])
             lines.append(f"  Missed: {_stated(design, search, name)}. The best is {best}{where}.")
     lines += [f"  {fault}" for fault in design.faults]

@@ -105,7 +105,7 @@ def _of_topology(
     unsaturated = frozenset(schematic.unsaturated)
     common_loop = schematic.common_loop if setup.feedback.kind != "open" else None
     setup = dataclasses.replace(setup, unsaturated=unsaturated, common_loop=common_loop)
-    ranges = free_parameters.ranges(data.get("free", {}))
+    ranges = free_parameters.ranges(data.get("free", {}), _params(data))
     free = free_parameters.narrowed(free, ranges, _params(data))
     spec = Specification(circuit, technology, at, setup, limits, free)
     spec = spec._replace(proportions=tuple(schematic.proportions))
@@ -122,7 +122,8 @@ def _netlist(
     with toml.blaming(path):
         if "input" in data:
             raise KeywordError("input goes with a topology, and not with a netlist.")
-        params, ranges = _params(data), free_parameters.ranges(data.get("free", {}))
+        params = _params(data)
+        ranges = free_parameters.ranges(data.get("free", {}), params)
     circuit, own_values = reading.read(
         path.parent / files.as_path(data["netlist"]),
         technology,

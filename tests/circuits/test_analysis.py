@@ -120,7 +120,7 @@ def test_a_fully_differential_amplifier_from_xschem(kits, ngspice, spec, feedbac
     assert_agrees(analysis, skip=["noise", "output_noise", "cmrr_db"])
     assert analysis.meets_spec
     settling = analysis.simulated.figures["settling_time"]
-    assert settling == pytest.approx(analysis.figures["settling_time"], rel=0.3)
+    assert settling == pytest.approx(analysis.figures["settling_time"], rel=0.005)
 
 
 def test_three_stages_in_the_benchmarks_style(kits, ngspice, spec):

@@ -40,8 +40,13 @@ class Terminals(NamedTuple):
 
 
 def bank(source: Source, sizes: Floats) -> "Native | Symmetric":
-    """The rows of `sizes` are L, W, nf and the temperature of each distinct device."""
-    return Native(source, sizes) if isinstance(source, Compiled) else Symmetric(source, sizes)
+    """The rows of `sizes` are L, W, nf and the temperature of each distinct device.
+
+    Any further rows are the values of a compiled model's random variables.
+    """
+    if not isinstance(source, Compiled):
+        return Symmetric(source, sizes[:4])
+    return Native(source.with_draws(sizes[4:]) if len(sizes) > 4 else source, sizes[:4])
 
 
 class Native:

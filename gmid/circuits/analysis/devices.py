@@ -19,6 +19,15 @@ Deviations = Mapping[tuple[int, int], Source]
 """By condition and transistor, the models that stand in for the technology's."""
 
 
+class Mismatch(NamedTuple):
+    """By condition and transistor. Unlike deviations, these cost no model of their own."""
+
+    shifts: Floats
+    """Volts that are added to VGS, as by a lower threshold."""
+    draws: Floats
+    """Along a further axis, a compiled model's random variables, for all its copies together."""
+
+
 class _Group(NamedTuple):
     bank: banks.Native | banks.Symmetric
     conditions: Indices
@@ -30,7 +39,12 @@ class Devices:
     """Its arrays run over conditions and transistors, and hold what was last evaluated."""
 
     def __init__(
-        self, circuit: Circuit, technology: Technology, at: Conditions, deviations: Deviations
+        self,
+        circuit: Circuit,
+        technology: Technology,
+        at: Conditions,
+        deviations: Deviations,
+        mismatch: Mismatch | None = None,
     ) -> None:
         self.transistors = transistors = circuit.transistors
         shape = len(at), len(transistors)
@@ -41,8 +55,9 @@ class Devices:
             for column, value in enumerate((t.L, t.W, t.nf, at.temp, t.m)):
                 sizes[:, k, column] = value
         self._sizes, self._copies = sizes[..., :4], sizes[..., 4]
-        self.shifts = np.zeros(shape)
-        """Volts that are added to each VGS, as by a lower threshold."""
+        self._shifts = mismatch.shifts if mismatch else 0.0
+        if mismatch:
+            self._sizes = np.dstack([self._sizes, mismatch.draws / np.sqrt(sizes[..., 4:])])
         self.currents, self.biases = np.zeros((*shape, 4)), np.zeros((3, *shape))
         self.conductances, self.capacitances = np.zeros((2, *shape, 4, 4))
         self.details = {name: np.zeros(shape) for name in banks.DETAILS}
@@ -64,7 +79,7 @@ class Devices:
         distinct = {key: number for number, key in enumerate(dict.fromkeys(keys))}
         which = np.array([distinct[key] for key in keys], np.int64)
         try:
-            bank = banks.bank(source, np.array(list(distinct), float).reshape(-1, 4).T)
+            bank = banks.bank(source, np.array(list(distinct), float).T)
         except GmidError:
             for key, number in zip(keys, numbers, strict=True):
                 self._name_the_fault(source, key, int(number))
@@ -94,7 +109,7 @@ class Devices:
         """
         own = np.moveaxis(voltages * self.signs[:, None], -1, 0)
         self.biases[:] = own[GATE] - own[SOURCE], own[DRAIN] - own[SOURCE], own[SOURCE] - own[BULK]
-        self.biases[0] += self.shifts
+        self.biases[0] += self._shifts
         for group in self._groups:
             if not (chosen := active[group.conditions]).any():
                 continue

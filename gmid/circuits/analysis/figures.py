@@ -50,6 +50,10 @@ FIGURES = {
     "output_level": Figure("output level", "V"),
 }
 
+OF_THE_CLOSED_BENCH = (
+    *("loop_gain_db", "loop_phase_margin", "cm_phase_margin"),
+    *("closed_loop_gain", "error", "bandwidth", "output_noise"),
+)
 OF_A_STEP = ("slew_rate", "settling_time")
 """The figures that only a transient can tell."""
 

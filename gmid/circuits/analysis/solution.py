@@ -9,7 +9,7 @@ import numpy as np
 from gmid.arguments import Floats
 from gmid.circuits.analysis import bias, curves, figures
 from gmid.circuits.analysis.banks import DRAIN
-from gmid.circuits.analysis.devices import Deviations, Devices
+from gmid.circuits.analysis.devices import Deviations, Devices, Mismatch
 from gmid.circuits.analysis.figures import Responses, Setup
 from gmid.circuits.analysis.network import Network
 from gmid.circuits.netlist import benches
@@ -48,24 +48,19 @@ class Solution:
         *,
         start: Mapping[str, Any] | None = None,
         deviations: Deviations | None = None,
-        shifts: Floats | None = None,
+        mismatch: Mismatch | None = None,
         strict: bool = True,
         effort: bias.Effort = bias.THOROUGH,
     ) -> None:
-        """`start` is near the answer. Unless `strict`, a failure only clears `settled`.
-
-        `shifts` are volts added to each VGS.
-        """
+        """`start` is near the answer. Unless `strict`, a failure only clears `settled`."""
         self.circuit, self.technology, self.at, self.setup = circuit, technology, at, setup
         self.open_bench, self.closed_bench = benches.open_loop(circuit, at, setup.feedback), None
         if setup.feedback.kind != "open":
             self.closed_bench = benches.closed_loop(circuit, at, setup.feedback, setup.common_loop)
         self._network = network = Network((self.closed_bench or self.open_bench).circuit, len(at))
-        self.devices = Devices(circuit, technology, at, deviations or {})
+        self.devices = Devices(circuit, technology, at, deviations or {}, mismatch)
         self.with_mismatch = np.ones(len(at), bool)
         """The conditions at which to find it. On a kit it costs more than all the rest."""
-        if shifts is not None:
-            self.devices.shifts = shifts
         x, self.settled, steps = bias.settle(
             network, self.devices, at.vdd, self._unknowns(start), effort=effort
         )

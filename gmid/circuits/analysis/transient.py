@@ -1,7 +1,5 @@
 """Slew rate and settling on both edges of a step, by gmid's own transient analysis."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gmid.arguments import Floats
@@ -12,11 +10,9 @@ from gmid.circuits.analysis.edges import Step
 from gmid.circuits.analysis.integration import Integrator, Pulse
 from gmid.circuits.analysis.network import Network
 from gmid.circuits.analysis.solution import Solution
-from gmid.circuits.netlist.circuit import Circuit, Value
+from gmid.circuits.netlist.circuit import SIZES, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions
 from gmid.errors import GmidError, InputError
-
-_SIZES = ("W", "L", "nf", "m")
 
 
 def steps(solution: Solution, step: float, windows: Floats) -> list[Step]:
@@ -41,7 +37,7 @@ def _failed() -> Step:
 def _keys(circuit: Circuit, at: Conditions, windows: Floats) -> list[tuple[object, ...]]:
     """All that can set one row apart from another."""
     values = [windows, *(getattr(at, name) for name in ("corner", *UNITS))]
-    values += [getattr(t, name) for t in circuit.transistors for name in _SIZES]
+    values += [getattr(t, name) for t in circuit.transistors for name in SIZES]
     values += [part.value for part in circuit.elements]
     return list(zip(*(own.tolist() for own in values if np.ndim(own)), strict=True))
 
@@ -66,7 +62,7 @@ def _each(
 def _together(
     solution: Solution, at: Conditions, step: float, windows: Floats, rows: Indices
 ) -> list[Step]:
-    circuit, feedback = _taken(solution.circuit, rows), edges.feedback_for(solution)
+    circuit, feedback = solution.circuit.take(rows), edges.feedback_for(solution)
     assert feedback is not None
     bench, tolerance = edges.bench(circuit, at, feedback, step), solution.setup.tolerance
     network = Network(bench.circuit, len(at))
@@ -83,14 +79,3 @@ def _together(
         edges.measured(*trace, window, tolerance)
         for trace, window in zip(traces, windows, strict=True)
     ]
-
-
-def _taken(circuit: Circuit, rows: Indices) -> Circuit:
-    def own(value: Value) -> Value:
-        return value[rows] if np.ndim(value) else value
-
-    transistors = (
-        replace(t, **{name: own(getattr(t, name)) for name in _SIZES}) for t in circuit.transistors
-    )
-    elements = (replace(part, value=own(part.value)) for part in circuit.elements)
-    return replace(circuit, transistors=tuple(transistors), elements=tuple(elements))

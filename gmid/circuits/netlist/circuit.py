@@ -1,8 +1,10 @@
 """A circuit: flat, sized, and with its pins under the names of their roles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
+
+import numpy as np
 
 from gmid.errors import InputError
 from gmid.text import printable
@@ -15,6 +17,7 @@ PLUS, MINUS, OUTPUT = "inp", "inn", "out"
 OUTPUT_PLUS, OUTPUT_MINUS, OUTPUT_COMMON = "outp", "outn", "vocm"
 PINS = (PLUS, MINUS, OUTPUT, OUTPUT_PLUS, OUTPUT_MINUS, SUPPLY, "vss", BIAS, OUTPUT_COMMON)
 """In the order of a written subcircuit. Inside a circuit, `vss` is `GROUND`."""
+SIZES = ("W", "L", "nf", "m")
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,18 @@ class Circuit:
     def nodes(self) -> list[str]:
         """All but ground."""
         return [node for node in dict.fromkeys(n for n, _ in self._uses()) if node != GROUND]
+
+    def take(self, rows: Any) -> "Circuit":
+        """That of some conditions, where its values differ between them."""
+
+        def own(value: Value) -> Value:
+            return value[rows] if np.ndim(value) else value
+
+        transistors = (
+            replace(t, **{name: own(getattr(t, name)) for name in SIZES}) for t in self.transistors
+        )
+        elements = (replace(part, value=own(part.value)) for part in self.elements)
+        return replace(self, transistors=tuple(transistors), elements=tuple(elements))
 
     def _uses(self) -> Iterator[tuple[str, Transistor | Element]]:
         for transistor in self.transistors:

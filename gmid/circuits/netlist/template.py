@@ -4,10 +4,8 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from gmid.circuits.netlist.circuit import Circuit, Value
+from gmid.circuits.netlist.circuit import SIZES, Circuit, Value
 from gmid.spice.terms import Program
-
-SIZES = ("W", "L", "nf", "m")
 
 
 class Parameter(NamedTuple):

@@ -33,9 +33,13 @@ def renew(
     spec = problem.spec
     spread = [name for name, limit in spec.limits.items() if limit.needs_sigma]
     for name in spread:
-        worst = _worst(problem, visit, name, settled)
-        solution = problem.solve(visit.point[None], [worst], visit.at([worst]).nodes)
-        problem.tilts[name] = mismatch.tilt(solution, name)
+        slacks = _slacks(problem, visit, name)
+        near = (k for k in binding if slacks[k] < _NEAR)
+        solutions = {
+            k: problem.solve(visit.point[None], [k], visit.at([k]).nodes)
+            for k in (_worst(problem, visit, name, settled), *near)
+        }
+        problem.tilts[name] = mismatch.tilts(solutions, name, len(settled))
     stepped = [name for name in OF_A_STEP if name in (*spec.limits, spec.minimise)]
     # A transient of a design that is still far off would take long, and say little.
     if not stepped or _slacks(problem, visit, "stable", "amplifies")[binding].min() < 0:

@@ -15,7 +15,7 @@ from gmid.circuits.analysis.banks import DRAIN, GATE
 from gmid.circuits.analysis.figures import FIGURES, REJECTIONS
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.limits import Limit
-from gmid.circuits.netlist.circuit import OUTPUT_COMMON, Transistor
+from gmid.circuits.netlist.circuit import MINUS, OUTPUT_COMMON, Transistor
 from gmid.circuits.specification import Specification
 
 MISSING = -3.0
@@ -38,6 +38,7 @@ _RULES = {
     "common phase": Rule(f"common-mode phase margin ≥ {PHASE_MARGIN:g}°", 3.0),
     "return": Rule(f"|1 + loop gain| ≥ {LEAST_RETURN:g} at every frequency", 3.0),
     "steady": Rule("a loop gain that falls with no plateau, which would leave a slow tail", 3.0),
+    "quasi-static": Rule("input transistors twice as fast as the gain-bandwidth", 3.0),
     "damped": Rule(f"damping of every pole ≥ {DAMPING:g}", 3.0),
     "common level": Rule(f"output's common mode within {1e3 * COMMON_LEVEL:g} mV of vocm", 2.0),
 }
@@ -118,12 +119,21 @@ def slacks(
     if OUTPUT_COMMON in spec.circuit.pins and "output_level" not in own:
         level = sum(solution.nodes[node] for node in spec.circuit.outputs) / 2 - solution.at.vocm
         own["common level"] = [(COMMON_LEVEL + sign * level) / _VOLTS for sign in (1, -1)]
+    own["quasi-static"] = _of_transit(solution, np.nan_to_num(found["gbw"], nan=1.0))
     for rule in spec.proportions:
         larger, smaller = (
             _of_part(solution, n, rule.quantity) for n in (rule.larger, rule.smaller)
         )
         own[rule.text] = [np.log(larger / (rule.least * smaller))]
     return own | _of_stability(spec, solution, found)
+
+
+def _of_transit(solution: Solution, gbw: Floats) -> list[Floats]:
+    """Where the gate's capacitance carries more to the drain than gm does, the models fail."""
+    inputs = [k for k, t in enumerate(solution.circuit.transistors) if t.nodes[1] == MINUS]
+    gm = solution.devices.conductances[:, inputs, DRAIN, GATE]
+    farads = solution.devices.capacitances[:, inputs, DRAIN, GATE]
+    return [np.log(np.abs(gm).sum(axis=1) / (4 * np.pi * gbw * np.abs(farads).sum(axis=1)))]
 
 
 def _of_part(solution: Solution, name: str, quantity: str) -> Floats:

@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gmid.circuits.synthesis import rounding
-from gmid.circuits.synthesis.descent import Goal
-from gmid.circuits.synthesis.search import PRICE, Search
+from gmid.circuits.synthesis.search import Search
 
-_HEEDED = 0.02  # the weight that the cost and the rules keep, so that they still settle ties
 _MATTERS = 0.02  # the share of a miss that easing a limit by as much must remove
 
 
@@ -19,16 +17,9 @@ class Conflict(NamedTuple):
     """The parameters whose ranges do."""
 
 
-def limits_first(search: Search) -> Goal:
-    """A goal in which meeting the limits is all but everything."""
-    rules = search.problem.rules
-    prices = {n: p * _HEEDED * 5 if n in rules else PRICE for n, p in search.goal.prices.items()}
-    return Goal(prices, _HEEDED)
-
-
 def explain(search: Search) -> Conflict:
     """From the multipliers of the linear model: a limit that costs the others nothing has none."""
-    problem, model = search.problem, search.linear_model(reach=0.02)
+    problem, model = search.problem, search.linear_model(search.goal, reach=0.02)
     of_checks, of_bounds = rounding.worths(model)
     missed, opponents = search.missed, dict[str, list[int]]()
     least = _MATTERS * min(search.goal.prices[name] for name in missed or ["stable"])

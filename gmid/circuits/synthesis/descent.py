@@ -163,12 +163,18 @@ class Descent:
         self._anchor = visit
         own = self._goal.fair.merit(self._problem.owners, visit.cost, visit.slacks)
         self._merits.append((own, self._merit(self.best)))
-        recent = np.array(self._merits[-1 - _PATIENCE :])
-        if len(recent) > _PATIENCE and np.ptp(recent, axis=0).max() < _GAIN:
+        if self._has_stalled():
             raise _Stalled
         if (found := slopes(self._problem, visit, self._conditions, self._movable)) is None:
             raise _Stalled
         return found
+
+    def _has_stalled(self) -> bool:
+        """Whether it has come to rest, or has long wandered without finding better."""
+        merits = np.array(self._merits)
+        at_rest = len(merits) > _PATIENCE and np.ptp(merits[-1 - _PATIENCE :], axis=0).max() < _GAIN
+        earlier = merits[: -2 * _PATIENCE].min(axis=0, initial=np.inf)
+        return bool(at_rest or (earlier - merits.min(axis=0)).max() < _GAIN)
 
     def run(self, most_steps: int, report: Callable[[Visit], None]) -> Visit:
         with contextlib.suppress(_Stalled):

@@ -226,6 +226,20 @@ class Layout:
         on_grid = (np.abs(counts - np.round(counts)) < 1e-3).all(axis=0)
         return np.asarray(trials[on_grid] if on_grid.sum() > 1 else trials)
 
+    def mirrors(self) -> dict[str, list[str]]:
+        """The widths that trade against counts, since all of their transistors have one."""
+        template, found = self._template, {}
+        uses = [
+            (template.inputs([t.W]), template.inputs([t.m])) for t in template.circuit.transistors
+        ]
+        for width in (widths[0] for widths, _ in uses if len(widths) == 1):
+            own = [counts for widths, counts in uses if widths == [width]]
+            others = {n for widths, counts in uses if widths != [width] for n in (*widths, *counts)}
+            names = list(dict.fromkeys(name for counts in own for name in counts))
+            if all(len(counts) == 1 for counts in own) and others.isdisjoint((width, *names)):
+                found[width] = names
+        return found
+
     def whole_choices(self, name: str, values: Mapping[str, float]) -> Floats:
         """Nearby whole values of a count, which leave the counts that it alone sets whole."""
         trials = round(values[name]) + np.arange(-16.0, 17.0)

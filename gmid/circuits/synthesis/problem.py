@@ -76,10 +76,16 @@ class Problem:
         self.rules = checks.rules(spec)
         self.owners: list[str] = []
         """The limit or rule to which each check belongs."""
-        self.tilts: dict[str, mismatch.Tilt] = {}
+        self.tilts: dict[str, mismatch.Tilts] = {}
         self.steps: dict[str, StepCorrection] = {}
         self.tightened: dict[str, Floats] = {}
         """By limit and condition, what the full analysis has shown the slacks to be too high by."""
+
+    @property
+    def _needs_variances(self) -> bool:
+        """At every condition. The cost needs them at the nominal one."""
+        by_thresholds = (not tilts.is_own.all() for tilts in self.tilts.values())
+        return "offset_sigma" in self.spec.limits or any(by_thresholds)
 
     def conditions(self, values: Mapping[str, Floats | float], rows: Sequence[int]) -> Conditions:
         at = self.spec.conditions.take(rows)
@@ -126,10 +132,10 @@ class Problem:
         try:
             with np.errstate(all="ignore"):
                 solution = self.solve(points, conditions, start, effort=effort)
-                if not self.tilts and "offset_sigma" not in self.spec.limits:
+                if not self._needs_variances:
                     solution.with_mismatch = np.tile(np.equal(conditions, 0), len(points))
                 found = self.measure(solution)
-                sigmas = self._sigmas(solution, found)
+                sigmas = self._sigmas(solution, found, [*conditions] * len(points))
         except (InputError, np.linalg.LinAlgError):
             return None
         limits.check_known([*self.spec.limits, self.spec.minimise], found)
@@ -139,11 +145,13 @@ class Problem:
         except np.linalg.LinAlgError:
             return None
 
-    def _sigmas(self, solution: Solution, found: Mapping[str, Floats]) -> dict[str, Floats]:
+    def _sigmas(
+        self, solution: Solution, found: Mapping[str, Floats], rows: list[int]
+    ) -> dict[str, Floats]:
         """Until a limit's direction is known, its σ counts as small."""
         linear = studies.linearly(solution, found) if self.tilts else {}
         return {
-            name: mismatch.sigma(solution, linear[name], name, tilt)
+            name: mismatch.sigma(solution, linear[name], name, tilt, rows)
             for name, tilt in self.tilts.items()
         }
 

@@ -13,7 +13,9 @@ from gmid.circuits.synthesis.space import Space
 
 _NEAR = 0.6  # a check with more slack than this is left out
 _MOST_NODES = 300
-_BEND = 0.02  # what a move costs, for the curvature that the model lacks
+_SLIP, _BEND = 0.02, 0.2  # what a move and its square cost, for the curvature that the model lacks
+_MOST_PARTS = 12  # of a mirror's smallest transistor
+_OF_PARTS, _OF_WIDTH = 0.03, 0.15  # what e times as many cost, and a unit e times as wide as wanted
 
 
 class Linear(NamedTuple):
@@ -26,6 +28,7 @@ class Linear(NamedTuple):
     """Which of the checks, counted through the conditions, these are."""
     lowest: Floats
     highest: Floats
+    weight: float
 
 
 def linearised(
@@ -50,6 +53,7 @@ def linearised(
         rows,
         np.concatenate([lowest, np.zeros(len(names))]),
         np.concatenate([highest, np.full(len(names), np.inf)]),
+        goal.weight,
     )
 
 
@@ -66,7 +70,9 @@ def choose(model: Linear, moves: Mapping[int, Floats]) -> dict[int, int]:
     totals = np.tile([1.0, 0.0], len(moves))
     every = np.concatenate(list(moves.values()))
     result = milp(
-        np.concatenate([model.objective, _BEND * np.abs(every) + every**2]),
+        np.concatenate(
+            [model.objective, model.weight * (_SLIP * np.abs(every) + _BEND * every**2)]
+        ),
         integrality=np.arange(count + picks) >= count,
         bounds=Bounds(np.pad(lowest, (0, picks)), np.pad(highest, (0, picks), constant_values=1)),
         constraints=[
@@ -77,6 +83,28 @@ def choose(model: Linear, moves: Mapping[int, Floats]) -> dict[int, int]:
     )
     wanted = np.zeros(count) if result.x is None else result.x
     return {k: int(np.argmin(np.abs(own - wanted[k]))) for k, own in moves.items()}
+
+
+def subdivided(space: Space, point: Floats, mirrors: Mapping[str, Sequence[str]]) -> Floats:
+    """With more and narrower units, wherever that brings a mirror's ratios nearer to whole ones."""
+    point = point.copy()
+    for name, names in mirrors.items():
+        width, counts = space.names.index(name), [space.names.index(count) for count in names]
+        if not (space.whole & (space.high > space.low))[counts].all():
+            continue
+        scales = np.log(np.arange(1, _MOST_PARTS + 1)) - point[counts].min()
+        scaled = point[counts] + scales[:, None]
+        errors = np.ptp(np.log(np.exp(scaled).round()) - scaled, axis=1)
+        too_narrow = np.maximum(space.low[width] - (point[width] - scales), 0)
+        costs = errors + _OF_PARTS * np.abs(scales) + _OF_WIDTH * too_narrow
+        fits = (
+            np.abs(scaled - scaled.clip(space.low[counts], space.high[counts])).max(axis=1) < 1e-9
+        )
+        if fits.any():
+            best = scales[np.argmin(np.where(fits, costs, np.inf))]
+            point[counts] += best
+            point[width] -= best
+    return point.clip(space.low, space.high)
 
 
 def worths(model: Linear) -> tuple[Floats, Floats]:

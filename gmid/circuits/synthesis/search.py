@@ -1,14 +1,18 @@
 """The rounds of a search: descend at the conditions that bind, look at all, and descend again."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gmid.arguments import Floats
 from gmid.circuits.analysis import bias
 from gmid.circuits.synthesis import calibration, checks, descent, rounding
 from gmid.circuits.synthesis.descent import Descent, Goal, Visit
-from gmid.circuits.synthesis.problem import Problem
+from gmid.circuits.synthesis.layout import Fold
+from gmid.circuits.synthesis.mismatch import Tilts
+from gmid.circuits.synthesis.problem import Problem, StepCorrection
 from gmid.errors import OutOfRangeError
 
 Report = Callable[[str, Visit, int], None]
@@ -21,9 +25,11 @@ TOLERANCE = 0.003
 _MOST_ROUNDS, _MOST_STEPS, _MOST_ADDED = 14, 20, 4
 _SETTLED = 0.01  # a round that gains less than this is the last
 _REACH, _LEAST_REACH = 2.0, 0.01  # of a descent, in each coordinate
+_MOST_IDLE = 3  # rounds that find nothing better, once the limits are met
+_COST_HEEDED, _RULES_HEEDED = 0.02, 0.1  # so that they still settle ties
 _BINDS = 0.03
 _FEW = 4  # counts up to this are rounded first, since that moves them most
-_DIGITS = 3
+_MOST_RECOUNTS, _DIGITS = 3, 3
 
 
 class NoBias(OutOfRangeError):
@@ -37,6 +43,21 @@ class NoBias(OutOfRangeError):
 def usual_goal(problem: Problem, price: float = PRICE) -> Goal:
     firm = dict.fromkeys((*problem.spec.limits, *checks.NEEDS), price)
     return Goal({name: rule.price for name, rule in problem.rules.items()} | firm)
+
+
+def limits_first(problem: Problem) -> Goal:
+    """A goal in which meeting the limits is all but everything."""
+    rules = {name: _RULES_HEEDED * rule.price for name, rule in problem.rules.items()}
+    return Goal({**usual_goal(problem).prices, **rules}, _COST_HEEDED)
+
+
+class _State(NamedTuple):
+    merit: float
+    visit: Visit
+    settled: NDArray[np.bool_]
+    folds: list[Fold]
+    tilts: dict[str, Tilts]
+    steps: dict[str, StepCorrection]
 
 
 class Search:
@@ -107,21 +128,41 @@ class Search:
             problem.folds = problem.layout.fold(problem.space.values(self.visit.point), last)
         return problem.folds != last
 
+    def aim(self, goal: Goal) -> None:
+        self.goal, self._reach = goal, max(self._reach, 0.5)
+
     def converge(self, stage: str, most_rounds: int = _MOST_ROUNDS) -> None:
         self._refold()
         self.survey(self.visit.point)
         self._calibrate()
         self._bind()
+        best, idle = None if self.missed else self._state(), 0
         for _ in range(most_rounds if self.movable.any() else 0):
-            if self._round(stage):
-                return
+            is_last = self._round(stage)
+            idle += best is not None
+            if not self.missed and (best is None or self.merit < best.merit):
+                idle = idle if best and best.merit - self.merit < _SETTLED else 0
+                best = self._state()
+            if is_last or idle >= _MOST_IDLE:
+                break
+        if best and (self.missed or best.merit < self.merit):
+            self._restore(best)
+
+    def _state(self) -> _State:
+        problem = self.problem
+        calibrated = dict(problem.tilts), dict(problem.steps)
+        return _State(self.merit, self.visit, self.settled, problem.folds, *calibrated)
+
+    def _restore(self, state: _State) -> None:
+        problem = self.problem
+        _, self.visit, self.settled, problem.folds, problem.tilts, problem.steps = state
 
     def _round(self, stage: str) -> bool:
         """True if another would gain next to nothing."""
         problem, start = self.problem, self.visit.at(self.binding)
         run = Descent(problem, self.goal, start, self.binding, self.movable, self._reach)
         best = run.run(_MOST_STEPS, lambda best: self._report(stage, best, len(self.binding)))
-        kept = self.visit, self.settled, dict(problem.tilts), dict(problem.steps)
+        kept = self._state()
         self.survey(best.point, best.nodes)
         self._calibrate()
 
@@ -132,17 +173,18 @@ class Search:
             for own in (start, best, self.visit.at(self.binding))
         )
         length, error = np.abs(best.point - start.point).max(), after - promised
-        is_calibrated = problem.steps.keys() == kept[3].keys()
+        is_calibrated = problem.steps.keys() == kept.steps.keys()
         if is_calibrated and error > max(0.7 * (before - promised), _SETTLED):
             self._reach = max(0.35 * length, _LEAST_REACH)
             if after > before + _SETTLED:
-                self.visit, self.settled, problem.tilts, problem.steps = kept
+                self._restore(kept)
                 return length < 2 * _LEAST_REACH
         elif error < 0.3 * (before - promised):
             self._reach = min(max(self._reach, 2 * length), _REACH)
-        is_near = run.converged or before - promised < _SETTLED
+        is_near = before - promised < _SETTLED or (run.converged and not self.missed)
         if self._refold():
             self.survey(best.point)
+            self._calibrate()
         is_known = not self._bind() and self._is_met_as(best)
         return is_known and is_near
 
@@ -152,14 +194,14 @@ class Search:
             now < then + TOLERANCE for now, then in zip(*(m.values() for m in misses), strict=True)
         )
 
-    def linear_model(self, reach: float) -> rounding.Linear:
+    def linear_model(self, goal: Goal, reach: float) -> rounding.Linear:
         problem, visit = self.problem, self.visit.at(self.binding)
         if (slopes := descent.slopes(problem, visit, self.binding, self.movable)) is None:
             raise NoBias(problem.spec.circuit.name)
-        parts = self.goal, visit, slopes, self.movable
+        parts = goal, visit, slopes, self.movable
         return rounding.linearised(problem.space, problem.owners, *parts, reach)
 
-    def _choose(self, choices: dict[int, Floats], reach: float) -> Floats:
+    def _choose(self, choices: dict[int, Floats], goal: Goal, reach: float) -> Floats:
         """The point at which each of these parameters has the best of its nearest choices."""
         space, point, places = self.problem.space, self.visit.point.copy(), {}
         for k, values in choices.items():
@@ -169,23 +211,36 @@ class Search:
             places[k] = nearest if len(nearest) else point[k : k + 1]
         unknowns = np.cumsum(self.movable) - 1
         moves = {int(unknowns[k]): own - point[k] for k, own in places.items()}
-        picks = rounding.choose(self.linear_model(reach), moves)
+        picks = rounding.choose(self.linear_model(goal, reach), moves)
         for k, own in places.items():
             point[k] = own[picks[unknowns[k]]]
         return point
 
     def round_counts(self) -> None:
-        """The other parameters then make up for it."""
-        space = self.problem.space
+        """The other parameters then make up for it. Where they cannot, the counts move again."""
+        space, missed = self.problem.space, self.missed
+        counts = self.movable & space.whole
+        point = rounding.subdivided(space, self.visit.point, self.problem.layout.mirrors())
+        self.visit = self.visit._replace(point=point)
+        self._refold()
+        self.survey(point)
         while (left := self.movable & space.whole).any():
-            values = {name: float(v) for name, v in space.values(self.visit.point).items()}
-            few = left & (np.array(list(values.values())) < _FEW)
-            chosen = np.flatnonzero(few if few.any() else left).tolist()
-            layout = self.problem.layout
-            choices = {k: layout.whole_choices(space.names[k], values) for k in chosen}
-            self.survey(self._choose(choices, reach=0.3))
-            self.movable[chosen], self._reach = False, max(self._reach, 0.5)
-            self.converge("Rounding the ratios", 2 if (self.movable & space.whole).any() else 5)
+            few = left & (self.visit.point < np.log(_FEW))
+            self._fix_counts(few if few.any() else left, self.goal, reach=0.3)
+        for _ in range(_MOST_RECOUNTS if counts.any() else 0):
+            if set(self.missed) <= set(missed):
+                return
+            self.movable |= counts
+            self._fix_counts(counts, limits_first(self.problem), reach=0.03)
+
+    def _fix_counts(self, chosen: NDArray[np.bool_], goal: Goal, reach: float) -> None:
+        space, layout = self.problem.space, self.problem.layout
+        values = {name: float(v) for name, v in space.values(self.visit.point).items()}
+        numbers = np.flatnonzero(chosen).tolist()
+        choices = {k: layout.whole_choices(space.names[k], values) for k in numbers}
+        self.survey(self._choose(choices, goal, reach))
+        self.movable[chosen], self._reach = False, max(self._reach, 0.5)
+        self.converge("Rounding the ratios", 2 if (self.movable & space.whole).any() else 6)
 
     def round_sizes(self) -> None:
         """To the grid, and other values to three digits. It leaves them movable."""
@@ -196,7 +251,7 @@ class Search:
             on_grid = problem.layout.choices(space.names[k], values, problem.folds)
             choices[k] = _nearby(values[space.names[k]]) if on_grid is None else on_grid
         if choices:
-            self.survey(self._choose(choices, reach=0.0))
+            self.survey(self._choose(choices, self.goal, reach=0.0))
 
 
 def _nearby(value: float) -> Floats:

@@ -11,7 +11,7 @@ from gmid.circuits.synthesis import conflicts, starts
 from gmid.circuits.synthesis.conflicts import Conflict
 from gmid.circuits.synthesis.descent import Visit
 from gmid.circuits.synthesis.problem import Problem
-from gmid.circuits.synthesis.search import PRICE, NoBias, Report, Search, usual_goal
+from gmid.circuits.synthesis.search import PRICE, NoBias, Report, Search, limits_first, usual_goal
 from gmid.errors import InputError
 
 _MOST_TRIES = 4
@@ -63,10 +63,10 @@ def _from(problem: Problem, start: Visit, report: Report) -> Search:
 
 def _insist(search: Search) -> None:
     """A limit may be missed only because meeting it costs more than its price."""
-    search.goal = conflicts.limits_first(search)
+    search.aim(limits_first(search.problem))
     search.converge("Seeking any design that meets the limits")
     if not search.missed:
-        search.goal = usual_goal(search.problem, 20 * PRICE)
+        search.aim(usual_goal(search.problem, 10 * PRICE))
         search.converge("Sizing")
 
 

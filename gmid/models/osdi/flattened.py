@@ -4,7 +4,7 @@ import functools
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -85,8 +85,12 @@ class Flattened:
     @functools.cached_property
     def draws(self) -> list[str]:
         """The random variables of one instance, each of unit variance."""
+        return self.draws_of(range(len(self.branches)))
+
+    def draws_of(self, branches: Iterable[int]) -> list[str]:
+        """Those that can move an instance in one of these branches."""
         used = [step for one in self.bins for step in one.varying.values()]
-        used += [step for branch in self.branches for step in branch.parameters.values()]
+        used += [step for k in branches for step in self.branches[k].parameters.values()]
         return [name for name in self.program.inputs_of(set(used)) if name.startswith(DRAW)]
 
     @functools.cached_property

@@ -198,6 +198,10 @@ class Compiled(Model):
         return len(self.flattened.draws)
 
     def deviated(self, length: float, width: float, fingers: int, draws: Floats) -> Model:
+        return self.with_draws(draws)
+
+    def with_draws(self, draws: Floats) -> "Compiled":
+        """A row for each random variable, with a value for each device that `transistors` gets."""
         twin = object.__new__(Compiled)
         vars(twin).update(vars(self), _draws=dict(zip(self.flattened.draws, draws, strict=False)))
         return twin

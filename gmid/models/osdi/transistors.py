@@ -107,7 +107,7 @@ class Transistors:
     @functools.cached_property
     def _nudged(self) -> list[Instances]:
         # Each keeps the nominal device's bin, even if its size is among what varies.
-        draws = self._device.flattened.draws
+        draws = self._device.flattened.draws_of(set(self._choice[0].tolist()))
         return [Instances(self._device, {**self._inputs, d: _NUDGE}, *self._choice) for d in draws]
 
     @functools.cached_property
