@@ -1,6 +1,6 @@
 """A worked design: a five-transistor OTA for 60 dB and 1 MHz into 1 pF, at 1.8 V.
 
-Copy this file and change the specification. docs/amplifiers.md explains each step.
+Copy this file and change the specification. docs/sketches.md explains each step.
 """
 
 import math

@@ -23,7 +23,7 @@ def run_console(block, capsys):
         capsys.readouterr()
         status = cli.run(arguments)
         captured = capsys.readouterr()
-        assert (status != 0) == expected.startswith("Error"), f"{command}\n{captured.err}"
+        assert (status != 0) == ("Error: " in expected), f"{command}\n{captured.err}"
         printed = captured.err if status else captured.out
         matches = doctest.OutputChecker().check_output(expected, printed, LENIENT)
         assert matches or not expected.strip(), f"{command}\n{printed}"

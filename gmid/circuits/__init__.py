@@ -1,4 +1,4 @@
-"""Size and analyse whole amplifiers. See docs/amplifiers.md and docs/analysis.md."""
+"""Size and analyse whole amplifiers. See docs/amplifiers.md."""
 
 from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.designing import design

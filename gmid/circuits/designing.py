@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gmid import arguments, files
+from gmid.circuits import topologies
 from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.netlist.technology import source_for
 from gmid.circuits.performance import formatted
@@ -68,6 +69,11 @@ def design(
     given = dict(locals())
     arguments.refuse_unknown("design", unknown, given)
     if isinstance(topology, str):
+        if topology in topologies.TOPOLOGIES.keys() - TOPOLOGIES.keys():
+            raise UnknownNameError(
+                f"{topology} is sized from a specification file, with topology = {topology!r}. "
+                "Give that to gmid amp, or to gmid.circuits.size."
+            )
         if topology not in TOPOLOGIES:
             raise UnknownNameError(
                 f"Unknown topology {topology!r}. {suggest(topology, TOPOLOGIES)}"

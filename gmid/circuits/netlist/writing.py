@@ -25,13 +25,14 @@ class Names:
 
     def __init__(self, ground: str = "0") -> None:
         self._given = {GROUND: ground}
+        self._taken = {"gnd", "time", "frequency", ground}
 
     def __call__(self, text: str) -> str:
         if text not in self._given:
             plain = re.sub(r"\W", "_", text, flags=re.ASCII).lower()[:60]
-            taken = {"gnd", "time", "frequency", *self._given.values()}
-            while plain in taken:
+            while plain in self._taken:
                 plain += "_"
+            self._taken.add(plain)
             self._given[text] = plain
         return self._given[text]
 

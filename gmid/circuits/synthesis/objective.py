@@ -10,6 +10,7 @@ from gmid.circuits.specification import Specification
 
 # Each weight is the share of the objective that as large a share of its own figure is worth.
 _CURRENT, _AREA, _COPIES, _MATCHING = 0.05, 0.03, 0.003, 0.3
+_EACH_COPY = 0.001  # as a share of the objective
 # Matching counts in full above these, and less and less below them.
 _GOOD_OFFSET, _GOOD_SPREAD = 3e-3, 0.04
 # A reference far under the amplifier's current saves little, and leaks and pick-up upset it.
@@ -42,5 +43,5 @@ def cost(
 
 
 def of_counts(logarithms: Floats) -> Floats:
-    """Of two equal designs, that with fewer units is the better."""
-    return np.asarray(_COPIES * logarithms.sum(axis=-1))
+    """Fewer units are better. Hundreds of them are a burden to lay out, and to simulate."""
+    return np.asarray((_COPIES * logarithms + _EACH_COPY * np.exp(logarithms)).sum(axis=-1))

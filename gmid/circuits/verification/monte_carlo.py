@@ -12,6 +12,7 @@ from gmid.circuits.netlist import benches
 from gmid.circuits.netlist.circuit import Transistor
 from gmid.circuits.netlist.conditions import Feedback
 from gmid.circuits.netlist.technology import Source
+from gmid.circuits.netlist.writing import Names, Writer
 from gmid.circuits.verification import decks, runs
 from gmid.circuits.verification.decks import Composer, Deck
 from gmid.models.base import Model
@@ -48,7 +49,10 @@ def deck(solution: Solution, copies: int, seed: int) -> Deck:
 def simulate(solution: Solution, draws: int, *, shown: bool) -> dict[str, float]:
     """The sigmas of the open loop's figures, with that of the offset as `offset`."""
     circuit = solution.circuit
-    count = max(runtime.thread_count(), -(-draws * len(circuit.transistors) // _MOST_IN_A_RUN))
+    # Where a library ignores m, each copy of a transistor is a line of its own.
+    lines = Writer(Names()).lines(circuit, Composer(solution, 0).model)
+    size = max(len(lines) - len(circuit.elements), 1)
+    count = min(max(runtime.thread_count(), -(-draws * size // _MOST_IN_A_RUN)), draws)
     copies = -(-draws // count)
 
     def job(seed: int) -> tuple[Deck, Callable[[runs.Read], list[list[np.ndarray]]]]:

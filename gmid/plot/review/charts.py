@@ -12,6 +12,7 @@ from gmid.arguments import Floats
 from gmid.circuits import Analysis, summary
 from gmid.circuits.analysis import curves, studies
 from gmid.circuits.analysis.curves import FREQUENCIES
+from gmid.circuits.analysis.edges import Step
 from gmid.plot import output, style
 from gmid.quantities import Quantity
 
@@ -34,7 +35,9 @@ def charts(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
         yield "Input noise", _noise(found.input_noise, top / 10)
     yield "Gain against the output's level", _levels(analysis)
     if analysis.simulated and analysis.simulated.steps:
-        yield "Step response, in ngspice", _steps(analysis)
+        yield "Step response, in ngspice", _steps(analysis.simulated.steps, _THEIRS)
+    elif analysis.steps:
+        yield "Step response", _steps(analysis.steps, _OURS)
     elif found.closed:
         yield "Small-signal step response, without slewing", _linear_steps(analysis)
     for name, shares in summary.shares(analysis).items():
@@ -106,9 +109,8 @@ def _levels(analysis: Analysis) -> Figure:
     return figure
 
 
-def _steps(analysis: Analysis) -> Figure:
-    assert analysis.simulated is not None
-    (figure, ax), steps = _new(), analysis.simulated.steps
+def _steps(steps: list[Step], colour: str) -> Figure:
+    figure, ax = _new()
     # Each condition has a time of its own for an edge, so the two edges are laid side by side.
     span = 2 * np.nanmax(
         [s.settling_time if np.isfinite(s.settling_time) else s.times[-1] / 4 for s in steps]
@@ -126,7 +128,7 @@ def _steps(analysis: Analysis) -> Figure:
         [np.append(times, span + times)] * len(steps),
         traces,
         "Change of the output (V)",
-        _THEIRS,
+        colour,
     )
     style.label_axis(ax.xaxis, _TIME, "Time")
     return figure
