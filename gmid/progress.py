@@ -15,7 +15,7 @@ def _say(message: str) -> None:
 
 @contextlib.contextmanager
 def compiling(title: str) -> Iterator[None]:
-    _say(f"Compiling {title} for this processor (once; up to half a minute)...")
+    _say(f"Compiling {title} for this processor (once)...")
     yield
 
 

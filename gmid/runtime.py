@@ -6,16 +6,25 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import TypeVar
 
-from gmid import files, progress
+from gmid import cache, files, progress
 from gmid.errors import InputError
-from gmid_kernels.jit import Kernel
+from gmid_kernels.native.code import Code
 
 T = TypeVar("T")
 
-Kernel.cache_root = staticmethod(lambda: files.cache_folder() / "kernels")
-Kernel.announce = staticmethod(progress.compiling)
+_trim_once = functools.cache(cache.trim)
+
+
+def _kernel_folder() -> Path:
+    _trim_once()  # of what an earlier process was still using
+    return files.cache_folder() / "kernels"
+
+
+Code.cache_root = staticmethod(_kernel_folder)
+Code.announce = staticmethod(progress.compiling)
 
 
 def _free_cached_properties() -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from gmid import arguments, quantities, runtime  # noqa: F401  (runtime gives the kernel its cache)
 from gmid.arguments import Floats
 from gmid.errors import OutOfRangeError
-from gmid_kernels.normalised import charges
+from gmid_kernels import entries
 
 __all__ = [
     "charge_from_ic",
@@ -80,7 +80,7 @@ def charge_from_voltage(v: ArrayLike) -> Any:
     """The root q of 2q + ln q = v, where v = vp − vs."""
     (v,) = _read(v=v)
     q = np.empty(v.size)
-    charges.run(v.flatten(), q)
+    entries.charges(v.flatten(), q)
     return _plain(q.reshape(v.shape))
 
 

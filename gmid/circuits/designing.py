@@ -17,7 +17,7 @@ from gmid.circuits.sketching.topologies import TOPOLOGIES
 from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest, warn
 from gmid.models.base import Model, Polarity
 from gmid.table.opening import table_from
-from gmid.table.table import Table, is_built
+from gmid.table.table import Table, is_built, nodes_of
 
 Number = float | str | None
 Device = Table | Model | files.PathLike | None
@@ -83,7 +83,7 @@ def design(
         raise InputError(f"input = {input!r} is not a polarity. Choose 'nmos' or 'pmos'.")
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"seed = {seed!r} must be a whole number from 0.")
-    specification.read({**given, "temp": 27.0})  # a mistake should not wait for a table's build
+    specification.read({**given, "temp": 27.0})
     tables = {
         polarity: _table(polarity, given[polarity], noise is not None)
         for polarity in ("nmos", "pmos")
@@ -91,7 +91,7 @@ def design(
     if all(map(is_built, tables.values())) and tables["nmos"].path == tables["pmos"].path:
         raise InputError(f"nmos and pmos are both {tables['nmos'].name}. Each needs its own table.")
     if temp is None:
-        temps = tables["nmos"].axes["temp"]
+        temps = nodes_of(tables["nmos"])["temp"]
         given["temp"] = temps[0] if len(temps) == 1 else 27.0
 
     problem = Problem(topology, specification.read(given), tables, input)

@@ -176,7 +176,20 @@ class Analysis:
             at["vsb"] = solution.devices.biases[2, :, k]
             own = validity.findings_at(technology.findings(source), at)
             found += [f"{source.name}: {f.text}" for f in own if f.kind == "doubt"]
-        return list(dict.fromkeys(found))
+        return list(dict.fromkeys([*found, *self._refusals]))
+
+    @functools.cached_property
+    def _refusals(self) -> list[str]:
+        solution, found = self.solution, []
+        for corner in dict.fromkeys(solution.at.corner.tolist()):
+            for t in solution.circuit.transistors:
+                model = solution.technology.of(t, corner)
+                if isinstance(model, Compiled) and model.is_refused(t.L, t.W / t.nf, t.nf):
+                    found.append(
+                        f"At the size of {t.name}, {model.name} has a negative parameter that "
+                        "BSIM forbids, so simulators refuse it. Make its finger wider."
+                    )
+        return found
 
     @property
     def has_idle_multiplier(self) -> bool:

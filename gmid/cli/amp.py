@@ -143,7 +143,7 @@ def amp(
     try:
         checks = _checks(amplifier, sources, check_temp, check_corner, param)
         on_kit = any(
-            not source.tabulated for source in (given["nmos"].model, given["pmos"].model) if source
+            not source.is_own for source in (given["nmos"].model, given["pmos"].model) if source
         )
         simulators: tuple[Any, ...] = _SIMULATORS[:1] if on_kit else _SIMULATORS
         written = [amplifier.write_netlist(netlist, s) for s in simulators if netlist]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gmid._version import __version__
-from gmid.cli import amp, bench, explore, export, fit, kit, plot, queries, tables
+from gmid.cli import amp, bench, cache, explore, export, fit, kit, plot, queries, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -46,4 +46,5 @@ app.command()(amp.amp)
 app.command()(fit.fit)
 app.command()(export.export)
 app.add_typer(kit.app, name="kit")
+app.command()(cache.cache)
 app.command()(bench.bench)

@@ -33,7 +33,13 @@ def build(
     vsb: options.Vsb = None,
     temp: options.Temp = None,
     quantities: Quantities = None,
+    tolerance: Annotated[
+        Text, options.value("--tolerance", "The error to choose nodes for, as 0.002.")
+    ] = None,
     dtype: Dtype = None,
+    arithmetic: Annotated[
+        Text, typer.Option(metavar="TYPE", help="float64 for double precision.")
+    ] = None,
     compress: Compress = False,
     threads: Annotated[int | None, typer.Option(metavar="N", help="Default: every core.")] = None,
     scheduler: Annotated[Text, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
@@ -44,17 +50,19 @@ def build(
 ) -> None:
     """Build a table from a model, or all the tables of a recipe.
 
-    An axis is a list of values and ranges: 0:1.8:25m, 0.18u:10u:log24, or -40,27,125. One that is
-    left out gets a default. A build that was cut short resumes when it is run again.
+    An axis is a list of values and ranges: 0:1.8:25m, 0.18u:10u:log24, or -40,27,125. gmid chooses
+    the nodes of one that is left out. A build that was cut short resumes when it is run again.
     """
     from gmid import files
-    from gmid.datasets.building.build import build_table, plan
+    from gmid.datasets.building.build import plan
     from gmid.datasets.building.recipe import Job, read_recipe
+    from gmid.table.measured import build_table
 
     axes = {"L": length, "W": width, "vgs": vgs, "vds": vds, "vsb": vsb, "temp": temp}
     if from_recipe := source.lower().endswith(".toml"):
         settings: dict[str, Any] = {"quantities": quantities, "dtype": dtype, "compress": compress}
         settings |= {**axes, "corner": corner, "osdi": osdi}
+        settings |= {"tolerance": tolerance, "arithmetic": arithmetic}
         if given := [name for name, value in (*settings.items(), ("param", param)) if value]:
             raise KeywordError(f"--{given[0]} does not go with a recipe. Set it in {source}.")
         jobs = read_recipe(files.as_path(source), out)
@@ -64,7 +72,9 @@ def build(
         raise KeywordError("gmid build needs a file to write, as in -o nch.h5.")
     else:
         model = options.model(source, corner, param, osdi)
-        header = plan(model, axes, quantities, dtype or "float32")
+        header = plan(
+            model, axes, quantities, dtype or "float32", tolerance=tolerance, arithmetic=arithmetic
+        )
         jobs = [Job(model, files.as_path(out), header, compress)]
     for job in jobs:
         how: dict[str, Any] = {"compress": job.compress, "threads": threads, "scheduler": scheduler}
@@ -86,14 +96,19 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Describe a table, and check it."""
-    from gmid.table.table import is_built
+    from gmid.table.table import attributes_of, errors_of, is_built
 
     opened = options.imported(table, names, constants, corner, param, osdi)
     errors = opened.check() if check else {}
-    path = str(opened.path) if is_built(opened) else None
+    # A script that asks about one of gmid's own models is told where its default table is.
+    is_wanted = (as_json or check) and opened.model is not None and opened.model.is_own
+    path = str(opened.path) if is_built(opened) or is_wanted else None
     if as_json:
         described: dict[str, Any] = {"device": opened.name, "path": path, **opened.axes}
         described |= {"quantities": opened.quantities, "findings": opened.findings}
+        if "tolerance" in attributes_of(opened):
+            described["tolerance"] = attributes_of(opened)["tolerance"]
+        described |= {f"measured_error_{name}": error for name, error in errors_of(opened).items()}
         for axis, by_quantity in errors.items():
             described |= {f"error_{axis}_{name}": error for name, error in by_quantity.items()}
         output.print_json(described)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from gmid import quantities
 from gmid.arguments import Floats
 from gmid.errors import warn
-from gmid.table.table import Table, probe
+from gmid.table.table import Table, nodes_of, probe
 
 SWEPT = ("L", "vgs", "vds", "vsb")
 """The axes of pygmid's arrays, in their order."""
@@ -26,7 +26,7 @@ def select(points: Points, where: NDArray[np.bool_]) -> dict[str, Floats]:
 class Extended:
     def __init__(self, table: Table, fixed: Mapping[str, float], *, trial: bool = False) -> None:
         self.table = table
-        self.axes = dict(table.axes)
+        self.axes = dict(nodes_of(table))
         self._fixed = fixed
         self._trial = trial
 

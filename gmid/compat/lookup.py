@@ -13,7 +13,7 @@ from gmid.compat.extended import SWEPT, Extended
 from gmid.errors import InputError, KeywordError, UnknownNameError, suggest, warn
 from gmid.models.base import Model
 from gmid.table.opening import table_from
-from gmid.table.table import Table, attributes_of, findings_of, is_built
+from gmid.table.table import Table, attributes_of, findings_of, is_built, nodes_of
 from gmid_kernels.constants import ZERO_CELSIUS
 
 _SOURCE_KNOWN = ("L", "vds", "vsb")
@@ -36,7 +36,7 @@ class Lookup:
         given = keywords.read("Lookup", defaults, (*SWEPT, "W", "temp"))
         arguments.refuse_unknown("Lookup", map(str.upper, given.targets), ("L", "VDS", "VSB"))
         table = table_from(filename)
-        axes = table.axes
+        axes = nodes_of(table)
         fixed: dict[str, float] = {
             name: arguments.number(name, given.settings.pop(name))
             for name in ("W", "temp")
@@ -153,8 +153,8 @@ class Lookup:
             "NFING": np.array(attributes.get("nfing", 1.0)),
             "AF": np.array(attributes.get("af", 1.0)),
             "W": tidy(np.array([self._width * keywords.MICRONS_PER_METRE])).squeeze(),
-            "L": tidy(table.axes["L"] * keywords.MICRONS_PER_METRE),
-            **{axis.upper(): table.axes[axis] for axis in SWEPT[1:]},
+            "L": tidy(nodes_of(table)["L"] * keywords.MICRONS_PER_METRE),
+            **{axis.upper(): nodes_of(table)[axis] for axis in SWEPT[1:]},
             **dict.fromkeys(map(str.upper, (*table.quantities, *derived))),
         }
 

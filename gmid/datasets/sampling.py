@@ -12,6 +12,7 @@ _FROM = {"vgs": 0.2, "vds": 0.05}  # below these a transistor is off, or a short
 _LEAKAGE = 1e-12  # amperes, and less in proportion where L exceeds W
 _INVERTED = 1e-7  # amperes for each square: about the start of moderate inversion
 _LEAST_WEAK_GM_ID = 10.0
+_LEAST_STORED = 1e-30  # amperes, near where float32 ends
 
 
 def lowest(name: str, nodes: Floats) -> float:
@@ -36,8 +37,10 @@ def points(
     return np.array(rows)
 
 
-def conducts(current: Floats, gm: Floats, at: Floats) -> NDArray[np.bool_]:
+def conducts(current: Floats, gm: Floats, at: Floats, *, leaks: bool) -> NDArray[np.bool_]:
     """Where the current is the channel's. In the junctions' leakage, gm passes through zero."""
+    if not leaks:
+        return current > _LEAST_STORED
     squares = at[AXES.index("W")] / at[AXES.index("L")]
     follows_gate = (gm > _LEAST_WEAK_GM_ID * current) | (current > _INVERTED * squares)
     return follows_gate & (current > _LEAKAGE * np.minimum(squares, 1.0))

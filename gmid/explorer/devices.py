@@ -14,7 +14,7 @@ from gmid.models.point import OperatingPoint
 from gmid.plot import data
 from gmid.quantities import AXES
 from gmid.table.opening import table_from
-from gmid.table.table import Table, default_width_of, fingers_of
+from gmid.table.table import Table, default_width_of, fingers_of, nodes_of
 from gmid.text import printable
 
 Source = Model | Table | files.PathLike
@@ -108,7 +108,7 @@ class Device:
         """The range of this quantity's slider."""
         if name not in AXES:
             return _SLIDER_SPANS[name]
-        low, high = map(float, self.table.axes[name][[0, -1]])
+        low, high = map(float, nodes_of(self.table)[name][[0, -1]])
         # A table scales its only width, with a warning.
         return (low / 10, high * 100) if name == "W" and low == high else (low, high)
 

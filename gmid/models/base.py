@@ -20,6 +20,7 @@ from gmid.models.export.cards import Dialect, ModelCard
 from gmid.models.point import Later, OperatingPoint, find_sweeps
 from gmid.quantities import AXES, INPUTS
 from gmid.text import printable
+from gmid_kernels.lanes.program import Program
 
 Polarity = Literal["nmos", "pmos"]
 
@@ -85,8 +86,10 @@ class Model(ABC):
     """True if the equations assume saturation, so that no current vanishes with VDS."""
     independent_fingers: ClassVar[bool] = True
     """False if `nf` fingers are not just `nf` times one, as where they share their junctions."""
-    tabulated: ClassVar[bool] = True
-    """False if a query on it is solved on the model, rather than on a default table."""
+    is_own: ClassVar[bool] = True
+    """False if its equations are a library's, which a table cannot be sure to bring back."""
+    program: Program | None = None
+    """Its compiled equations, if they alone give its results over all of its ranges."""
     deferred: ClassVar[tuple[str, ...]] = ("idvar",)
     """The outputs that cost further evaluations, and so wait until they are read."""
     edges: Mapping[str, Floats] = MappingProxyType({})
@@ -173,11 +176,21 @@ class Model(ABC):
         model = cls(name, polarity, {key.removeprefix(PARAMETER): own[key] for key in own})
         return model.carrying(decode(attributes.get("findings", "[]")))
 
-    def prepare(self, dtype: str) -> None:  # noqa: B027
+    def holds_in_single(self, axes: Mapping[str, Floats]) -> bool:
+        """Whether `fill` can compute this grid in single precision, within 1e-4."""
+        return False
+
+    def prepare(self, dtype: str, *, single: bool) -> None:  # noqa: B027
         """Compile what `fill` needs, before a progress bar starts."""
 
     def fill(
-        self, axes: Sequence[Floats], rows: range, names: Sequence[str], out: NDArray[Any]
+        self,
+        axes: Sequence[Floats],
+        rows: range,
+        names: Sequence[str],
+        out: NDArray[Any],
+        *,
+        single: bool = False,
     ) -> None:
         """Write these sweeps of VGS, counted through the grid of `axes`, to the start of `out`."""
         sweep = len(axes[-1])
@@ -221,9 +234,11 @@ class Model(ABC):
         values = {name: inputs[name].copy() for name in INPUTS}
         if shape:
             values = {name: np.broadcast_to(array, shape) for name, array in values.items()}
-        finger = {**values, "W": values["W"] / values["nf"]}
-        points = np.array([finger[name] for name in AXES]).reshape(len(AXES), -1)
-        fingers = values["nf"].ravel()
+        finger = {**values, "W": inputs["W"] / inputs["nf"]}
+        points = np.empty((len(AXES), *shape))
+        for row, name in enumerate(AXES):
+            points[row] = finger[name]
+        points, fingers = points.reshape(len(AXES), -1), values["nf"].reshape(-1)
 
         def computed(*names: str) -> Floats:
             return self.compute_devices(points, fingers, names).reshape(len(names), *shape)

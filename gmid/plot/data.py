@@ -15,7 +15,7 @@ from gmid.plot.points import SETTINGS, At, empty, evaluate, has
 from gmid.quantities import AXES, Quantity
 from gmid.queries.lookup import canonical_keywords
 from gmid.table.opening import table_from
-from gmid.table.table import Table, attributes_of, findings_of
+from gmid.table.table import Table, attributes_of, findings_of, nodes_of
 
 Source = Table | Model | files.PathLike
 
@@ -135,7 +135,7 @@ def read(table: Table, at: Mapping[str, Any], *, vary_length: bool) -> tuple[At,
 
 def usual_lengths(table: Table) -> Floats:
     """The shortest length, and up to three round ones above it."""
-    shortest, longest = table.axes["L"][[0, -1]]
+    shortest, longest = nodes_of(table)["L"][[0, -1]]
     round_ones = np.array([float(f"{m}e{e}") for e in range(-9, -2) for m in (1, 2, 5)])
     above = round_ones[(round_ones > 1.5 * shortest) & (round_ones <= longest * (1 + 1e-9))]
     picked = above[[0, 1, 3]] if len(above) > 3 else above
@@ -144,7 +144,7 @@ def usual_lengths(table: Table) -> Floats:
 
 def _check_inside(table: Table, given: At) -> None:
     """A fixed bias outside the table is a mistake, not a gap. Let a lookup say which it is."""
-    inside = {name: float(nodes[0]) for name, nodes in table.axes.items() if name != "W"}
+    inside = {name: float(nodes[0]) for name, nodes in nodes_of(table).items() if name != "W"}
     fixed = {name: value for name, value in given.items() if name in (*AXES, "nf")}
     for values in np.broadcast(*fixed.values(), 0):
         point: At = inside | dict(zip(fixed, values, strict=False))
@@ -165,7 +165,7 @@ def _check_targets(given: At, x: Quantity, along: str) -> None:
 
 
 def dense(table: Table, name: str) -> Floats:
-    quantity, nodes = quantities.find(name), table.axes[name]
+    quantity, nodes = quantities.find(name), nodes_of(table)[name]
     if len(nodes) == 1:
         raise InputError(
             f"The table {table.name} has only {quantity.state(nodes[0])}, so there is no "

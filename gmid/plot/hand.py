@@ -12,6 +12,7 @@ from gmid.errors import InputError
 from gmid.plot import caveats, data, output, regions, style
 from gmid.plot.data import Source
 from gmid.table.opening import table_from
+from gmid.table.table import nodes_of
 
 _IC = np.geomspace(0.01, 300, 300)
 _TOP = 1.5  # of the weak-inversion limit
@@ -20,7 +21,7 @@ _TOP = 1.5  # of the weak-inversion limit
 def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats, str]:
     """ID/Ispec and gm/ID above the peak of gm/ID, and the conditions in words."""
     table = table_from(source)
-    at = {"L": table.axes["L"][0], **at}
+    at = {"L": nodes_of(table)["L"][0], **at}
     names = ("gm_id", "id", "ic", "vdsat", "vds")
     found = [data.curves(table, name, "vgs", **at) for name in names]
     if len(found[0]) > 1:

@@ -7,7 +7,7 @@ from gmid.errors import InputError
 from gmid.plot import data
 from gmid.plot.data import Curve, Source
 from gmid.table.opening import table_from
-from gmid.table.table import Table, attributes_of
+from gmid.table.table import Table, attributes_of, nodes_of
 
 Sources = Source | Sequence[Source] | Mapping[str, Source]
 
@@ -44,7 +44,7 @@ def common_length(named: Mapping[str, Table], at: Mapping[str, Any]) -> dict[str
     """`at`, with the shortest length that all have if several sources are to be compared."""
     if len(named) == 1 or any(name.lower() == "l" and v is not None for name, v in at.items()):
         return dict(at)
-    return {**at, "L": max(float(table.axes["L"][0]) for table in named.values())}
+    return {**at, "L": max(float(nodes_of(table)["L"][0]) for table in named.values())}
 
 
 def families(named: Mapping[str, Table], y: str, x: str, **at: Any) -> list[Family]:

@@ -14,7 +14,7 @@ from gmid.errors import OutOfRangeError
 from gmid.plot import caveats, data, lines, output, regions, sources, style
 from gmid.plot.points import has
 from gmid.plot.sources import Family, Sources
-from gmid.table.table import Table
+from gmid.table.table import Table, nodes_of
 
 _PANELS = (
     ("Efficiency", "gm_id", "ic"),
@@ -106,7 +106,7 @@ def _available(
         missing = next((quantity for quantity in (y, x) if not has(table, quantity)), None)
         if missing:
             lacking[name] = quantities.find(missing).description.split(",")[0]
-        elif x in quantities.AXES and len(table.axes[x]) == 1:
+        elif x in quantities.AXES and len(nodes_of(table)[x]) == 1:
             lacking[name] = f"sweep of {quantities.find(x).label}"
         else:
             try:
@@ -127,8 +127,8 @@ def _in_place(drawn: list[Family], heads: list[Family]) -> list[Family]:
 
 
 def _output_curves(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -> None:
-    top = min(table.axes["vgs"][-1] for table in named.values())
-    bottom = max(0.4 * top, *(table.axes["vgs"][0] for table in named.values()))
+    top = min(nodes_of(table)["vgs"][-1] for table in named.values())
+    bottom = max(0.4 * top, *(nodes_of(table)["vgs"][0] for table in named.values()))
     steps = np.round(ticker.MaxNLocator(4, steps=[1, 2, 3, 5]).tick_values(bottom, top), 9)
     gates = steps[(steps >= bottom - 1e-9) & (steps <= top)][::-1]
     drawn = _available(ax, named, "id", "vds", {**at, "vds": None, "vgs": gates})

@@ -46,6 +46,8 @@ class Engine(ABC):
         self.limits = {name: (nodes[0], nodes[-1]) for name, nodes in self.axes.items()}
         """The values that a query may give."""
         self.names = contents.header.names
+        self.prompt = tuple(name for name in self.names if name not in _later(contents))
+        """What a sized device is given at once."""
         self.af = float(contents.header.attributes.get("af", 1.0))
         self.default_width = _default_width(contents) / self.fingers
         self.saturation_only = contents.kind is not None and contents.kind.saturation_only
@@ -93,10 +95,18 @@ class Engine(ABC):
         return self.run(self.plan(tuple(outputs), against, line, watch), inputs)
 
 
+def _later(contents: Contents) -> tuple[str, ...]:
+    return (
+        contents.kind.deferred
+        if contents.kind and contents.kind.is_own and not contents.is_built
+        else ()
+    )
+
+
 def _default_width(contents: Contents) -> float:
     """The node nearest 10 µm, or the nearest width of all if nodes are no better than the rest."""
     nodes = contents.header.axes["W"]
-    model = contents.model if contents.kind is not None and contents.kind.tabulated else None
+    model = contents.model if contents.kind is not None and contents.kind.is_own else None
     if not contents.is_built or (model is not None and "W" in model.ranges.plain):
         return float(np.clip(10e-6, nodes[0], nodes[-1]))
     return float(min(nodes, key=lambda width: abs(width - 10e-6)))

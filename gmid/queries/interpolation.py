@@ -19,9 +19,9 @@ from gmid.errors import InputError, warn
 from gmid.quantities import AXES
 from gmid.queries.engine import Engine, Line, Plan
 from gmid.queries.formulas import compile_quantity
-from gmid_kernels.tables import kernels, records
-from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, LENGTH, TEMP, VGS, WIDTH
-from gmid_kernels.tables.stencil import coordinate
+from gmid_kernels import entries
+from gmid_kernels.tables import records
+from gmid_kernels.tables.records import FINGERS, FIRST_OUTPUT, LENGTH, TEMP, VGS, WIDTH, coordinate
 
 COARSE = 0.01
 """An estimated interpolation error above this draws a warning."""
@@ -70,7 +70,7 @@ class Interpolator(Engine):
 
         used = self._columns((*target, *outputs))
         # gds bends most along VDS and L, and gm along the other axes.
-        watched = used & {"gds", "gm"} or {"id"} & set(self.names)
+        watched = (used & {"gds", "gm"} or {"id"} & set(self.names)) | self._columns(target)
         for field, names in (
             ("target_columns", self._columns(target)),
             ("output_columns", self._columns(outputs)),
@@ -102,7 +102,7 @@ class Interpolator(Engine):
 
     @functools.cached_property
     def _kernel(self) -> Any:
-        return kernels.query[self.contents.header.dtype].run
+        return entries.interpolate[self.contents.header.dtype].load()
 
     def run(self, plan: Plan, inputs: Floats) -> Floats:
         count = inputs.shape[1]
@@ -152,7 +152,7 @@ class Interpolator(Engine):
             work = _per_thread.work = np.zeros(1, records.WORK)
             work["tags"] = -1
         record, values = plan.prepared.record, self.contents.values
-        worst = self._kernel(record, work, self._nodes, values, inputs, start, stop, out)
+        worst = self._kernel((record, work, self._nodes, values, inputs, start, stop, out))
         if self.contents.large:
             self.contents.trim()
         return work["error"][0].copy() if worst > COARSE else None

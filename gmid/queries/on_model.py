@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from gmid.models.base import NEARLY_ZERO_VDS, Model
 from gmid.models.point import OperatingPoint
 from gmid.quantities import AXES
 from gmid.queries import crossing
+from gmid.queries.compiled_search import CompiledSearch
 from gmid.queries.engine import Engine, Line, Plan
 from gmid_kernels.tables import records
 from gmid_kernels.tables.records import (
@@ -40,6 +41,14 @@ _ROUNDING = 1e-9
 _CHECKED = (LENGTH, WIDTH, TEMP, VDS, VSB, VGS)  # in the interpolator's order
 
 
+class _Prepared(NamedTuple):
+    of_target: list[str]
+    """The model's outputs that the target needs."""
+    of_results: list[str]
+    record: NDArray[np.void] | None
+    """For the compiled search."""
+
+
 class OnModel(Engine):
     exact = True
 
@@ -50,12 +59,15 @@ class OnModel(Engine):
             self.limits |= model.ranges.beyond
         nodes = self.axes["vgs"]
         self._knots = nodes if contents.is_built else np.unique([*nodes[::2], nodes[-1]])
+        self._compiled = None
+        if model.program is not None and model.interpolable:
+            self._compiled = CompiledSearch(model.program, self.limits, self._knots, self.af)
 
-    def prepare(self, outputs: tuple[str, ...], against: str, line: Line, watch: bool) -> Any:
-        """The model's outputs that the target needs, and those that the results need."""
+    def prepare(self, outputs: tuple[str, ...], against: str, line: Line, watch: bool) -> _Prepared:
         # A model with a sharp threshold must also show where it is cut off.
         shown = outputs if self._model.interpolable else (*outputs, "id", "gds", "vt")
-        return self._needs([against]), self._needs(shown)
+        record = self._compiled.prepare(outputs, against, line) if self._compiled else None
+        return _Prepared(self._needs([against]), self._needs(shown), record)
 
     def _needs(self, names: Sequence[str]) -> list[str]:
         own = self._model.outputs
@@ -63,6 +75,15 @@ class OnModel(Engine):
         return [name for name in own if name in leaves]
 
     def run(self, plan: Plan, inputs: Floats) -> Floats:
+        if self._compiled is None or plan.prepared.record is None:
+            return self._run_in_general(plan, inputs)
+        out = np.empty((FIRST_OUTPUT + len(plan.outputs), inputs.shape[1]))
+        if not self._compiled.run(plan.prepared.record, inputs, out):
+            left = out[STATUS] != FOUND
+            out[:, left] = self._run_in_general(plan, inputs[:, left])
+        return out
+
+    def _run_in_general(self, plan: Plan, inputs: Floats) -> Floats:
         inputs = inputs.copy()
         out = np.full((FIRST_OUTPUT + len(plan.outputs), inputs.shape[1]), np.nan)
         low, high = self._span(plan.line, inputs)
@@ -86,7 +107,7 @@ class OnModel(Engine):
             else:
                 vgs = inputs[VGS, part]
             with contextlib.nullcontext() if judged else validity.unjudged():
-                point = devices.point(plan.prepared[1], vgs)
+                point = devices.point(plan.prepared.of_results, vgs)
                 out[FIRST_OUTPUT:, part] = [point[name] for name in plan.outputs]
 
         runtime.spread(work, len(inside), _CHUNK)
@@ -133,7 +154,7 @@ class OnModel(Engine):
 
         def curve(points: Indices, vgs: Floats) -> Floats:
             values = devices.read(
-                plan.prepared[0], points, vgs, lifted=quantity.formula is not None
+                plan.prepared.of_target, points, vgs, lifted=quantity.formula is not None
             )
             found = _Derived(values).read(plan.against)
             return np.where(np.isnan(found), limit, found)

@@ -25,7 +25,7 @@ def is_possible(engine: Engine, against: str) -> bool:
     if against not in _AS_GM_ID:
         return False
     if contents.kind is not None:
-        return not contents.kind.tabulated
+        return not contents.kind.is_own
     return any("gm_id" in one.quantities for one in contents.findings)
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import xxhash
 
-from gmid import files, progress
+from gmid import cache, files, progress
 from gmid.errors import InputError
 from gmid.simulators.process import TIMEOUT, SimulatorError, binaries, execute, failure
 
@@ -26,6 +26,7 @@ def compiled(source: str, *, timeout: float = TIMEOUT) -> Path:
         with files.explained("write", library), tempfile.TemporaryDirectory() as folder:
             (path := Path(folder) / "model.va").write_text(source, encoding="utf-8")
             _compile(path, library, timeout)
+        cache.hold(library)
     return library
 
 
@@ -35,6 +36,7 @@ def compiled_file(path: Path) -> Path:
     if not _is_intact(library):
         with progress.compiling(path.name):
             _compile(path.absolute(), library, 10 * TIMEOUT)
+        cache.hold(library)
     return library
 
 
@@ -70,7 +72,7 @@ def _seal(library: Path) -> Path:
 def _is_intact(library: Path) -> bool:
     """Loading a damaged library would crash, or give wrong numbers."""
     try:
-        return _seal(library).is_file()
+        return cache.hold(library) and _seal(library).is_file()
     except OSError:
         return False
 

@@ -6,7 +6,6 @@ from typing import Any
 from numpy.typing import ArrayLike, DTypeLike
 
 from gmid import arguments, files
-from gmid.datasets.building import build as building
 from gmid.datasets.formats.detect import is_absent, is_table, read_table
 from gmid.errors import InputError
 from gmid.models.base import Model
@@ -14,7 +13,16 @@ from gmid.models.load import load_model
 from gmid.quantities import AXES
 from gmid.table.table import Table, of_model
 
-_OPTIONS = ("quantities", "dtype", "compress", "threads", "scheduler", "progress")
+_OPTIONS = (
+    "quantities",
+    "dtype",
+    "compress",
+    "threads",
+    "scheduler",
+    "progress",
+    "tolerance",
+    "arithmetic",
+)
 
 
 def build(
@@ -28,7 +36,9 @@ def build(
     vsb: ArrayLike | None = None,
     temp: ArrayLike | None = None,
     quantities: Sequence[str] | None = None,
+    tolerance: float | str | None = None,
     dtype: DTypeLike = "float32",
+    arithmetic: DTypeLike | None = None,
     compress: bool = False,
     threads: int | None = None,
     scheduler: Any = None,
@@ -37,13 +47,17 @@ def build(
 ) -> Table:
     """Evaluate `model` over a grid, write the table to `path`, and open it.
 
-    An axis is a list of values or text such as `"0:1.8:25m"`; one that is left out gets a default
-    fit for the model. `path` changes only once the table is whole, and the same call resumes a
+    An axis is a list of values or text such as `"0:1.8:25m"`. gmid chooses the nodes of one that
+    is left out. `path` changes only once the table is whole, and the same call resumes a
     build that was cut short.
 
     Args:
         quantities: Store only what these need, instead of all 16.
-        dtype: "float32" or "float64" for the stored values. Arithmetic is always float64.
+        tolerance: The relative error that the chosen nodes keep `id`, `gm`, `gds` and `cgg`
+            within, at the 99th percentile. The table records the error that is then measured.
+        dtype: "float32" or "float64" for the stored values.
+        arithmetic: "float64" computes in double precision. By default a float32 table of EKV 2.6
+            is computed in single precision, where that holds within 1e-4.
         compress: Compress without loss. The file is smaller, and slower to write and query.
         threads: How many to use. The default is `GMID_THREADS`, or else every core.
         scheduler: A Dask client, cluster or address, whose workers share this file system.
@@ -53,11 +67,15 @@ def build(
     if not isinstance(model, Model):
         raise InputError(f"build needs a model from gmid.load_model, not {model!r}.")
     axes = {"L": L, "W": W, "vgs": vgs, "vds": vds, "vsb": vsb, "temp": temp}
-    header, target = building.plan(model, axes, quantities, dtype), files.as_path(path)
+    from gmid.datasets.building.build import plan
+    from gmid.table.measured import build_table
+
+    target = files.as_path(path)
+    header = plan(model, axes, quantities, dtype, tolerance=tolerance, arithmetic=arithmetic)
     options = {"compress": compress, "threads": threads, "scheduler": scheduler}
-    building.build_table(model, target, header, progress=progress, **options)
+    build_table(model, target, header, progress=progress, **options)
     contents = read_table(target)
-    if not model.tabulated:
+    if not model.is_own:
         contents.model = model  # a table alone brings back no model that runs the user's code
     return Table(contents)
 
@@ -70,9 +88,8 @@ def open_table(
 ) -> Table:
     """Open a table: gmid's own, a Murmann `.mat` file, or a sweep in CSV or other text.
 
-    A model, or a name such as `"generic180:nmos"` or `"card.lib:nch"`, gives its default table,
-    which is built once into the cache folder. A kit's device, such as `"sky130:nmos"`, needs no
-    table: its queries are solved on the model.
+    A model, or a name such as `"generic180:nmos"` or `"card.lib:nch"`, needs no table:
+    its queries are solved on the model. Its `dataset`, `path` and `check` build one in the cache.
 
     Args:
         columns: Headings for a text file that has none, with "-" for a column to skip. Or
@@ -113,6 +130,4 @@ def table_from(
                 raise InputError(f"{path} is a table, so it takes no corner, parameters or code.")
             return Table(read_table(path))
         source = load_model(str(source), corner=corner, params=params, osdi=osdi)
-    if not source.tabulated:
-        return of_model(source)
-    return Table(read_table(building.default_table(source)))
+    return of_model(source)

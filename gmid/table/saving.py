@@ -17,7 +17,7 @@ from gmid.datasets.building import build
 from gmid.datasets.storage import write
 from gmid.datasets.storage.contents import Contents
 from gmid.datasets.storage.header import Header
-from gmid.datasets.storage.layout import NATIVE_SUFFIXES
+from gmid.datasets.storage.marks import NATIVE_SUFFIXES
 from gmid.datasets.storage.stored import open_stored
 from gmid.errors import InputError, KeywordError, OutOfRangeError
 from gmid.models.base import Model
@@ -105,7 +105,8 @@ def save(
     axes = _chosen_axes(engine, width, temp, one_each=suffix == ".mat")
     if not engine.contents.is_built and (model := engine.contents.model) is not None:
         single = {name: nodes for name, nodes in axes.items() if len(nodes) == 1}
-        header = build.plan(model, single, wanted, "float32" if dtype is None else dtype)
+        nodes = {**engine.contents.planned.axes, **single} if model.is_own else single
+        header = build.plan(model, nodes, wanted, "float32" if dtype is None else dtype)
         _save_model(model, path, header, compress=compress, shown=shown)
         return
     if os.path.realpath(path) == os.path.realpath(engine.contents.path):
@@ -113,6 +114,7 @@ def save(
     header = replace(
         source,
         axes=axes,
+        errors=source.errors if width is None and temp is None else {},
         names=source.names
         if wanted is None
         else build.stored_for(wanted, source.names, str(engine.contents.path)),

@@ -13,7 +13,7 @@ from gmid import files, progress, quantities, text
 from gmid.arguments import Floats
 from gmid.datasets.building.unbuilt import Unbuilt
 from gmid.datasets.storage.contents import Contents
-from gmid.datasets.storage.stored import Stored, open_stored
+from gmid.datasets.storage.header import Header
 from gmid.errors import InputError, KeywordError
 from gmid.findings import Finding
 from gmid.models.base import Model
@@ -26,7 +26,6 @@ from gmid.queries.interpolation import Interpolator
 from gmid.queries.lookup import Lookups, Values
 from gmid.queries.on_model import OnModel
 from gmid.queries.sizing.request import size
-from gmid.table import audit
 
 if TYPE_CHECKING:
     import xarray
@@ -49,7 +48,7 @@ class Table:
 
     @property
     def path(self) -> Path:
-        """Its file. For a kit's device, asking builds one in the cache folder."""
+        """Its file. For a model, asking builds one in the cache folder."""
         return self._contents.path
 
     @property
@@ -60,13 +59,13 @@ class Table:
     @property
     def axes(self) -> Mapping[str, Floats]:
         """The nodes of each axis."""
-        axes = self._contents.header.axes
-        return MappingProxyType({name: axes[name] for name in INPUTS if name in AXES})
+        return _in_reading_order(self._contents.planned.axes)
 
     @property
     def quantities(self) -> tuple[str, ...]:
         """The names of the stored quantities."""
-        return self._engine.names
+        model = None if self._contents.is_built else self.model
+        return model.stored if model is not None and model.is_own else self._engine.names
 
     @property
     def findings(self) -> tuple[str, ...]:
@@ -145,13 +144,17 @@ class Table:
 
         The result maps each axis to the 99th percentile of each quantity's relative error between
         that axis's nodes. `"nodes"` is on the grid and `"all"` off every axis. It is empty
-        without a model, and where the model itself answers.
+        without a model, and for a kit's device that has no table.
         """
-        if faults := self._contents.damage():
-            raise InputError(f"{self.path} is damaged: {'; '.join(faults)}. Rebuild it.")
-        if self.model is None or not self._contents.is_built:
+        from gmid.table import audit
+
+        if not (self._contents.is_built or (self.model is not None and self.model.is_own)):
             return {}
-        return audit.interpolation_errors(self._engine, self.model)
+        built = self._contents.built
+        if faults := built.damage():
+            raise InputError(f"{self.path} is damaged: {'; '.join(faults)}. Rebuild it.")
+        engine = self._engine if built is self._contents else _engine_for(built)
+        return {} if self.model is None else audit.interpolation_errors(engine, self.model)
 
     def save(
         self,
@@ -178,7 +181,7 @@ class Table:
     def __reduce__(self) -> tuple[Any, ...]:
         if not self._contents.is_built:
             return of_model, (self.model,)
-        if not isinstance(self._contents, Stored):
+        if type(self._contents) is Contents:
             return _from_memory, (self._contents,)
         return _reopen, (self.path, self._contents.header.fingerprint)
 
@@ -188,10 +191,11 @@ class Table:
         if contents.kind is not None:
             title = attributes.get("model_title") or getattr(self.model, "title", "")
             origin = text.printable(f"{title} {str(attributes.get('polarity')).upper()}")
-        spans = {n: failures.span(quantities.find(n), v[0], v[-1]) for n, v in self.axes.items()}
+        nodes = nodes_of(self)
+        spans = {n: failures.span(quantities.find(n), v[0], v[-1]) for n, v in nodes.items()}
         if contents.is_built:
             size = f"{header.points:,} points, {progress.byte_size(header.bytes)} of {header.dtype}"
-            rows = [[name, f"{len(self.axes[name]):,}", span] for name, span in spans.items()]
+            rows = [[name, f"{len(nodes[name]):,}", span] for name, span in spans.items()]
         else:
             size, rows = "answered from the model", [list(pair) for pair in spans.items()]
         if (fingers := self._engine.fingers) != 1:
@@ -199,11 +203,36 @@ class Table:
         said = (key for key in ("info", "corner", "estimated") if attributes.get(key))
         lines = [
             f"{'stores' if contents.is_built else 'gives'} {' '.join(header.names)}",
+            *_error_lines(header),
             *(f"{key}: {text.printable(str(attributes[key]))}" for key in said),
             *self.findings,
         ]
         heading = f"{self.name} ({origin}): {size}"
         return "\n".join([heading, text.columns(rows, "  "), *(f"  {line}" for line in lines)])
+
+
+def _error_lines(header: Header) -> list[str]:
+    if not header.errors:
+        return []
+    found = ", ".join(
+        f"{text.printable(name)} {100 * error:.2g} %" for name, error in header.errors.items()
+    )
+    stated = header.attributes.get("tolerance")
+    goal = f", for a tolerance of {100 * stated:g} %" if isinstance(stated, float) else ""
+    return [f"measured error at the 99th percentile{goal}: {found}"]
+
+
+def _in_reading_order(axes: Mapping[str, Floats]) -> Mapping[str, Floats]:
+    return MappingProxyType({name: axes[name] for name in INPUTS if name in AXES})
+
+
+def nodes_of(table: Table) -> Mapping[str, Floats]:
+    """`table.axes`, but for a model its usual nodes, which need not be chosen first."""
+    return _in_reading_order(table._contents.header.axes)
+
+
+def errors_of(table: Table) -> Mapping[str, float]:
+    return table._contents.header.errors
 
 
 def _engine_for(contents: Contents) -> Engine:
@@ -266,6 +295,8 @@ def _from_memory(contents: Contents) -> Table:
 
 def _reopen(path: Path, fingerprint: str) -> Table:
     """A stored table goes to another process as its path, not as its data."""
+    from gmid.datasets.storage.stored import open_stored
+
     contents = open_stored(path)
     if contents.header.fingerprint != fingerprint:
         raise InputError(f"{path} no longer holds the table that was opened. Open it again.")

@@ -15,6 +15,6 @@ def thermal_voltage(celsius: Any) -> Any:
     return BOLTZMANN / ELEMENTARY_CHARGE * (celsius + ZERO_CELSIUS)
 
 
-def band_gap(kelvin: float) -> float:
+def band_gap(kelvin: Any) -> Any:
     """Silicon's, in volts."""
     return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0)

@@ -5,12 +5,14 @@ from typing import Any
 from numba import types
 
 from gmid_kernels.charge import solve_charge
-from gmid_kernels.jit import Kernel
+from gmid_kernels.lanes.scalar import for_numba
+
+_charge = for_numba(lambda v: solve_charge(v)[0])
 
 
 def _charges(voltages: Any, out: Any) -> None:
     for i in range(len(voltages)):
-        out[i] = solve_charge(voltages[i])[0]
+        out[i] = _charge(voltages[i])
 
 
-charges = Kernel("the charge solver", _charges, types.float64[::1], types.float64[::1])
+ENTRY = _charges, types.float64[::1], types.float64[::1]

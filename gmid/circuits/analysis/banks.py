@@ -10,7 +10,7 @@ from gmid.circuits.netlist.technology import Source
 from gmid.errors import InputError
 from gmid.models.base import Model
 from gmid.models.osdi.model import Compiled
-from gmid.table.table import Table, probe
+from gmid.table.table import Table, nodes_of, probe
 from gmid_kernels.osdi import records
 
 Indices = NDArray[np.int64]
@@ -113,7 +113,9 @@ class Symmetric:
         lengths, widths, fingers, temps = sizes
         if isinstance(source, Table):
             self._has = (*source.quantities, "af")
-            self._limits = np.array([source.axes[name][[0, -1]] for name in ("vgs", "vds", "vsb")])
+            self._limits = np.array(
+                [nodes_of(source)[name][[0, -1]] for name in ("vgs", "vds", "vsb")]
+            )
             if lacking := [name for name in REQUIRED if name not in self._has]:
                 raise InputError(
                     f"The table {source.name} has no {lacking[0]}, which a circuit needs."

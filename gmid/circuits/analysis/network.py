@@ -12,7 +12,8 @@ from gmid.circuits.analysis.banks import DRAIN, SOURCE
 from gmid.circuits.analysis.devices import Devices
 from gmid.circuits.netlist.benches import Mix
 from gmid.circuits.netlist.circuit import GROUND, SUPPLY, Circuit, Element
-from gmid_kernels.circuits import kernels
+from gmid_kernels import entries
+from gmid_kernels.circuits.records import LANES
 
 
 class Network:
@@ -113,12 +114,12 @@ class Network:
             mix[[self.column[name] for name in output]] = list(output.values())
         rows = np.minimum(np.array(paths, np.int64), size)
         out = np.empty((len(g), len(paths), len(frequencies)), complex)
-        run, frequencies = kernels.respond.run, np.array(frequencies, float)
+        run, frequencies = entries.respond, np.array(frequencies, float)
         shape = size + 1, size + len(outputs)
 
         def work(start: int, stop: int) -> None:
-            matrix, used = np.zeros((*shape, 2 * kernels.LANES)), np.zeros(shape, np.uint8)
-            scratch = matrix, used, np.zeros(shape[1], np.int64), np.zeros(kernels.LANES)
+            matrix, used = np.zeros((*shape, 2 * LANES)), np.zeros(shape, np.uint8)
+            scratch = matrix, used, np.zeros(shape[1], np.int64), np.zeros(LANES)
             run(g[start:stop], c[start:stop], frequencies, mixes, rows, *scratch, out[start:stop])
 
         runtime.spread(work, len(g), max(1, 3 * 10**7 // (size**2 * len(frequencies))))

@@ -13,7 +13,7 @@ from gmid import quantities
 from gmid.circuits.sketching import devices
 from gmid.circuits.sketching.devices import State
 from gmid.circuits.sketching.draft import Value
-from gmid.table.table import Table, attributes_of, probe
+from gmid.table.table import Table, attributes_of, nodes_of, probe
 
 _ROUNDS = 4
 _LEAST_VDS = 0.01
@@ -41,10 +41,13 @@ class Sized(NamedTuple):
 
 
 def _limits(table: Table, axis: str) -> tuple[float, float]:
-    nodes, fingers = table.axes[axis], attributes_of(table).get("nfing", 1) if axis == "W" else 1
+    nodes, fingers = (
+        nodes_of(table)[axis],
+        attributes_of(table).get("nfing", 1) if axis == "W" else 1,
+    )
     if axis == "W" and len(nodes) == 1:
         # It scales linearly, from about the least size to the width of the data's own fingers.
-        return 2 * table.axes["L"][0], nodes[0] / fingers if fingers > 1 else np.inf
+        return 2 * nodes_of(table)["L"][0], nodes[0] / fingers if fingers > 1 else np.inf
     return nodes[0] / fingers, nodes[-1] / fingers
 
 

@@ -15,7 +15,7 @@ from gmid.circuits.sketching.estimates import SlewLimit
 from gmid.circuits.sketching.specification import Specification
 from gmid.errors import InputError
 from gmid.models.base import Polarity
-from gmid.table.table import Table
+from gmid.table.table import Table, nodes_of
 
 Kind = Literal["n", "p"]
 Topology = Callable[["Sketch"], None]
@@ -115,7 +115,7 @@ class Sketch:
         if like:
             self._known(like)
         table, fixed = self._tables[self._polarity(kind)], self._choices.fixed.get(name, {})
-        lengths = table.axes["L"]
+        lengths = nodes_of(table)["L"]
         usual = (min(1.5 * lengths[0], lengths[-1]), min(20 * lengths[0], lengths[-1]))
         at: dict[str, Value] = {"temp": self._spec.temp}
         at["L"] = self._transistors[like].L if like else fixed.get("L")

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -43,9 +43,15 @@ class _Size(NamedTuple):
 
 
 class Layout:
-    def __init__(self, template: Template, technology: Technology, corner: str | None) -> None:
+    def __init__(
+        self, template: Template, technology: Technology, corners: Sequence[str | None]
+    ) -> None:
         self._template, transistors = template, template.circuit.transistors
-        self._rules = [drawing.rules_of(technology.of(t, corner)) for t in transistors]
+        largest = template.at({p.name: p.high for p in template.parameters}).transistors
+        self._rules = [
+            drawing.sound_rules([technology.of(t, corner) for corner in corners], float(t.W / t.nf))
+            for t in largest
+        ]
         self._may_split = [
             bool(template.inputs([t.W])) and not template.inputs([t.nf]) for t in transistors
         ]
@@ -60,7 +66,8 @@ class Layout:
     def _probe(self, seed: int) -> dict[str, float]:
         shares = np.random.default_rng(seed).uniform(0.2, 0.8, len(self._template.parameters))
         pairs = zip(self._template.parameters, shares, strict=True)
-        return {p.name: p.low + share * (p.high - p.low) for p, share in pairs}
+        # A fixed parameter moves too, or two of them might pass for a ratio.
+        return {p.name: p.low + share * (p.high - p.low or p.low) for p, share in pairs}
 
     def _count_units(self) -> list[int]:
         """How many units each finger holds, where devices' widths keep a simple ratio."""

@@ -62,7 +62,8 @@ class Problem:
     def __init__(self, spec: Specification) -> None:
         self.spec = spec._replace(setup=dataclasses.replace(spec.setup, per_decade=_PER_DECADE))
         template = Template(spec.circuit, spec.free)
-        self.layout = Layout(template, spec.technology, spec.conditions.corner[0])
+        corners = list(dict.fromkeys(spec.conditions.corner.tolist()))
+        self.layout = Layout(template, spec.technology, corners)
         ranges = map(self.layout.legal_range, spec.free)
         self.space = Space(
             [

@@ -11,8 +11,7 @@ from gmid.datasets import sampling, stencils
 from gmid.datasets.stencils import Indices
 from gmid.models.base import Model
 from gmid.quantities import AXES
-from gmid_kernels.tables.records import VDS_SCALE
-from gmid_kernels.tables.stencil import coordinate
+from gmid_kernels.tables.records import VDS_SCALE, coordinate
 
 COUNT = 384
 _SHARING = 6  # lines along a size or the temperature that share their devices, which cost most
@@ -42,7 +41,9 @@ class Lines:
         needed = list(dict.fromkeys(["id", "gm", *names]))
         found = model.compute(points.reshape(len(AXES), -1), needed)
         found = found.reshape(-1, COUNT, len(places))
-        conducting = sampling.conducts(found[0], found[1], points)[:, len(candidates) :]
+        conducting = sampling.conducts(found[0], found[1], points, leaks=not model.is_own)[
+            :, len(candidates) :
+        ]
 
         values = found[[needed.index(own) for own in names]]
         for row, quantity in zip(values, map(quantities.find, names), strict=True):

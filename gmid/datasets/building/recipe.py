@@ -14,9 +14,9 @@ from gmid.models.sources import is_named
 from gmid.quantities import AXES
 
 _KEYS = {
-    **dict.fromkeys(("source", "dtype", "osdi"), str),
+    **dict.fromkeys(("source", "dtype", "arithmetic", "osdi"), str),
     **dict.fromkeys(("devices", "corners", "quantities"), list[str]),
-    **{"params": dict, "grid": dict, "compress": bool},
+    **{"params": dict, "grid": dict, "compress": bool, "tolerance": object},
 }
 
 
@@ -50,12 +50,12 @@ def _jobs(recipe: dict[str, Any], path: Path, folder: Path) -> list[Job]:
     code = path.parent / files.as_path(recipe["osdi"]) if "osdi" in recipe else None
     if not is_named(source):
         source = path.parent / files.as_path(source)
-    jobs = []
+    jobs, how = [], {key: recipe.get(key) for key in ("tolerance", "arithmetic")}
     for corner in recipe.get("corners", [None]):
         for device in recipe.get("devices") or list_devices(source, corner=corner, params=params):
             model = load_model(source, device, corner=corner, params=params, osdi=code)
             wanted, dtype = recipe.get("quantities"), recipe.get("dtype", "float32")
-            header = build.plan(model, recipe.get("grid", {}), wanted, dtype)
+            header = build.plan(model, recipe.get("grid", {}), wanted, dtype, **how)
             name = files.safe_name("_".join(filter(None, (path.stem, device, corner))))
             jobs.append(Job(model, folder / f"{name}.h5", header, recipe.get("compress", False)))
     if len({str(job.path).lower() for job in jobs}) < len(jobs):

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from gmid.datasets.building import build, defaults
+from gmid.datasets.building import defaults
 from gmid.datasets.storage.contents import Contents
 from gmid.datasets.storage.header import Header, describe
-from gmid.datasets.storage.stored import open_stored
 from gmid.models.base import Model
 
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ class Unbuilt(Contents):
     """Its header has the model's usual axes, and every quantity that the model gives."""
 
     is_built = False
+    model: Model
 
     def __init__(self, model: Model) -> None:
         names = tuple(name for name in model.outputs if name != "af")
@@ -27,16 +27,25 @@ class Unbuilt(Contents):
         self.title, self.model = model.name, model
 
     @functools.cached_property
-    def _built(self) -> Contents:
-        assert self.model is not None
-        return open_stored(build.default_table(self.model))
+    def planned(self) -> Header:
+        """A kit's chosen nodes would make gigabytes, so its default table keeps the usual ones."""
+        from gmid.datasets.building import build
+
+        return build.plan(self.model, {} if self.model.is_own else self.header.axes)
+
+    @functools.cached_property
+    def built(self) -> Contents:
+        from gmid.datasets.building import build
+        from gmid.datasets.storage.stored import open_stored
+
+        return open_stored(build.default_table(self.model, self.planned))
 
     @property
     def path(self) -> Path:  # type: ignore[override]
-        return self._built.path
+        return self.built.path
 
     def read(self, name: str, rows: range) -> NDArray[Any]:
-        return self._built.read(name, rows)
+        return self.built.read(name, rows)
 
     def dataset(self) -> "xarray.Dataset":
-        return self._built.dataset()
+        return self.built.dataset()

@@ -5,15 +5,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from gmid import files
-from gmid.datasets.storage import layout
 from gmid.datasets.storage.contents import Contents
-from gmid.datasets.storage.layout import NATIVE_SUFFIXES
-from gmid.datasets.storage.stored import BadTableError, open_stored
+from gmid.datasets.storage.marks import NATIVE_SUFFIXES, SIGNATURE, UNFINISHED, BadTableError
 from gmid.errors import FileError, KeywordError
 
 _PICKLE_SUFFIXES = (".pkl", ".pickle", ".npy", ".npz")
 _BINARY_SUFFIXES = (*NATIVE_SUFFIXES, ".partial", ".mat", ".xlsx", ".xls", ".ods")
-_NATIVE_MARKS = (layout.SIGNATURE, layout.UNFINISHED)
+_NATIVE_MARKS = (SIGNATURE, UNFINISHED)
 _PICKLE_MARKS = (
     *(b"(dp0\n", b"}q\x00"),  # a dictionary, in the two protocols that have no mark of their own
     *(b"\x80" + bytes([protocol]) for protocol in range(2, 6)),
@@ -76,6 +74,8 @@ def read_table(
     if head.startswith(_NATIVE_MARKS):
         if constants or columns:
             raise KeywordError(f"{path} has all its axes, so it takes no constants or columns.")
+        from gmid.datasets.storage.stored import open_stored
+
         return open_stored(path)
     if head.startswith(_PICKLE_MARKS) or suffix in _PICKLE_SUFFIXES:
         raise BadTableError(

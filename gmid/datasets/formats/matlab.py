@@ -16,7 +16,7 @@ from gmid.datasets.formats import imported, multipliers, sweeps
 from gmid.datasets.formats.matlab_structure import check_structure
 from gmid.datasets.formats.names import means_pmos
 from gmid.datasets.storage.contents import Contents
-from gmid.datasets.storage.stored import BadTableError
+from gmid.datasets.storage.marks import BadTableError
 from gmid.errors import InputError, warn
 from gmid.quantities import AXES
 from gmid.text import printable

@@ -58,6 +58,15 @@ class Contents:
         offsets = {name: index * header.points for index, name in enumerate(arrays)}
         return Contents(path, header, values.reshape(-1), offsets)
 
+    @property
+    def planned(self) -> Header:
+        """The header of `built`, which is known without building it."""
+        return self.header
+
+    @property
+    def built(self) -> "Contents":
+        return self
+
     @functools.cached_property
     def kind(self) -> type[Model] | None:
         """The class of its model, which is known even where the model cannot be restored."""

@@ -24,6 +24,9 @@ CONVENTIONS = (
     "Capacitances include overlaps and junctions. Model parameters keep the signs of a SPICE card."
 )
 
+MEASURED_ERROR = "gmid_error_"
+"""Starts the name of each attribute that holds a quantity's interpolation error."""
+
 _SLAB_POINTS = 2**16
 
 
@@ -34,6 +37,8 @@ class Header:
     dtype: str
     attributes: Mapping[str, Any] = field(default_factory=dict)
     """Text and numbers about the device: `device`, `polarity`, `af`, and a model's parameters."""
+    errors: Mapping[str, float] = field(default_factory=dict)
+    """The interpolation error that was measured, by quantity. It is no part of the fingerprint."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,6 +90,11 @@ class Header:
         """Those whose nodes were chosen to meet a stated error."""
         return str(self.attributes.get("chosen_axes", "")).split()
 
+    @property
+    def in_single(self) -> bool:
+        """Whether its values are computed in single precision."""
+        return self.attributes.get("arithmetic") == "float32"
+
     def file_attributes(self) -> dict[str, Any]:
         return {
             "gmid_format_version": FORMAT_VERSION,
@@ -92,6 +102,7 @@ class Header:
             "gmid_fingerprint": self.fingerprint,
             "conventions": CONVENTIONS,
             **self.attributes,
+            **{MEASURED_ERROR + name: error for name, error in self.errors.items()},
         }
 
 

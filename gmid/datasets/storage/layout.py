@@ -9,13 +9,10 @@ import h5py
 import numpy as np
 import xxhash
 
-from gmid.datasets.storage.header import Header
+from gmid import files
+from gmid.datasets.storage.header import MEASURED_ERROR, Header
 from gmid.quantities import AXES, find
 
-NATIVE_SUFFIXES = (".h5", ".hdf5", ".nc")
-SIGNATURE = b"\x89HDF\r\n\x1a\n"
-UNFINISHED = b"gmidpart"
-"""Stands in for the signature until a table is whole, so that no HDF5 reader opens it."""
 CHECKSUMS = "checksums/xxh3"
 
 
@@ -66,3 +63,11 @@ def skeleton(path: Path, header: Header, *, compressed: bool = False) -> Iterato
             )
     with h5py.File(path, "r+") as file:
         yield file
+
+
+def record_errors(path: Path, header: Header) -> None:
+    """In the places that `skeleton` kept for them, so that the file does not look edited."""
+    with h5py.File(path, "r+") as file:
+        for name, error in header.errors.items():
+            file.attrs.modify(MEASURED_ERROR + name, error)
+    files.sync(path)

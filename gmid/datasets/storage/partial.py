@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 from gmid import files
 from gmid._version import __version__
-from gmid.datasets.storage import layout
+from gmid.datasets.storage import layout, marks
+from gmid.datasets.storage.contents import Contents
 from gmid.datasets.storage.header import Header
 from gmid.errors import FileError
 
@@ -50,7 +51,7 @@ class Partial:
         with layout.skeleton(path, header) as file:
             offsets = {n: file[n].id.get_offset() for n in (*header.names, layout.CHECKSUMS)}
         with path.open("r+b") as raw:
-            raw.write(layout.UNFINISHED)
+            raw.write(marks.UNFINISHED)
             end = raw.seek(0, os.SEEK_END)
             trailer = {"holds": _identity(header), "end": end, "offsets": offsets}
             raw.write(json.dumps(trailer).encode().ljust(_TRAILER_BYTES))
@@ -126,6 +127,13 @@ class Partial:
                 raw.flush()
                 os.fsync(raw.fileno())
 
+    def contents(self) -> Contents:
+        """Its values, once every slab is written."""
+        size = np.dtype(self.header.dtype).itemsize
+        values = np.memmap(self.path, self.header.dtype, "r", shape=self.end // size)
+        offsets = {name: self.offsets[name] // size for name in self.header.names}
+        return Contents(self.path, self.header, values, offsets)
+
     def sync(self) -> None:
         files.sync(self.path)
 
@@ -133,7 +141,7 @@ class Partial:
         """Turn it into a valid table, once every slab is on the disk."""
         self.sync()
         with self.path.open("r+b", buffering=0) as raw:
-            raw.write(layout.SIGNATURE)
+            raw.write(marks.SIGNATURE)
             raw.truncate(self.end)
             os.fsync(raw.fileno())
 

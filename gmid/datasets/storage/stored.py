@@ -13,16 +13,17 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from gmid import files, quantities
-from gmid.datasets.storage import guard, layout, trial
+from gmid import cache, files, quantities
+from gmid.datasets.storage import guard, layout, marks, trial
 from gmid.datasets.storage.checksums import read_checksums
 from gmid.datasets.storage.contents import Contents
-from gmid.datasets.storage.header import FORMAT_VERSION, Header
+from gmid.datasets.storage.header import FORMAT_VERSION, MEASURED_ERROR, Header
+from gmid.datasets.storage.marks import BadTableError
 from gmid.datasets.storage.partial import SUFFIX
 from gmid.datasets.storage.scratch import Scratch
-from gmid.errors import FileError, GmidError, InputError, warn
+from gmid.errors import FileError, GmidError, warn
 from gmid.quantities import AXES, INPUTS
-from gmid_kernels import forking
+from gmid_kernels.native import forking
 from gmid_kernels.tables.records import MOST_COLUMNS
 
 if TYPE_CHECKING:
@@ -37,10 +38,6 @@ _ABOUT_THE_FILE = ("gmid_format_version", "gmid_version", "gmid_fingerprint", "c
 
 # A fork waits for h5py's lock too, which a compiling thread takes when it collects garbage.
 forking.wait_for_compiler()
-
-
-class BadTableError(InputError, FileError):
-    """A file that is not a whole table of a format that this gmid reads."""
 
 
 @contextmanager
@@ -277,7 +274,9 @@ def _read_header(path: Path, file: h5py.File) -> Header:
             raise BadTableError(f"{name} in {path} is not an array of floats over the six axes.")
     dtype = "float32" if all(file[name].dtype.itemsize <= 4 for name in names) else "float64"
     described = {key: value for key, value in attributes.items() if key not in _ABOUT_THE_FILE}
-    header = Header(axes, names, dtype, described)
+    measured = [key for key in described if key.startswith(MEASURED_ERROR)]
+    errors = {key.removeprefix(MEASURED_ERROR): float(described.pop(key)) for key in measured}
+    header = Header(axes, names, dtype, described, errors)
     for name in AXES:
         header.edges(name)  # raises if they are not numbers
     return header
@@ -304,7 +303,8 @@ def _mappable_offset(variable: h5py.Dataset, header: Header) -> int | None:
 
 
 def open_stored(path: Path) -> Stored:
+    cache.hold_if_cached(path)
     with files.explained("read", path), path.open("rb") as raw:
-        if raw.read(len(layout.UNFINISHED)) == layout.UNFINISHED or path.suffix == SUFFIX:
+        if raw.read(len(marks.UNFINISHED)) == marks.UNFINISHED or path.suffix == SUFFIX:
             raise BadTableError(f"{path} is an unfinished build. Run the same build to finish it.")
         return Stored(path, raw)

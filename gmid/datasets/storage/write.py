@@ -3,15 +3,16 @@
 import contextlib
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import NDArray
 
 from gmid import files, progress, runtime
-from gmid.datasets.storage import layout
+from gmid.datasets.storage import layout, marks
 from gmid.datasets.storage.contents import Contents
 from gmid.datasets.storage.header import Header
 from gmid.datasets.storage.partial import SUFFIX, Fill, Partial
@@ -19,6 +20,9 @@ from gmid.errors import FileError, InputError
 
 Runner = Callable[[Partial, Fill, Sequence[int], Callable[[int], None]], None]
 """Writes these slabs, and reports how many more are done as it goes."""
+
+Measure = Callable[[Contents], Mapping[str, float]]
+"""Gives the errors for which the header keeps a place."""
 
 _SLABS_PER_SYNC = 32
 _MOST_THREADS = 64  # each holds a slab, and the disk is saturated long before
@@ -112,14 +116,21 @@ def _check_replaceable(path: Path) -> None:
     """A slip such as `-o pdk.lib` must not cost the user a file that is not a table."""
     if path.suffix.lower() in (".mat", ".csv"):
         raise FileError(f"A build writes .h5. Convert that to {path.name} with gmid convert.")
-    if path.exists() and path.suffix not in layout.NATIVE_SUFFIXES and path.stat().st_size:
+    if path.exists() and path.suffix not in marks.NATIVE_SUFFIXES and path.stat().st_size:
         with path.open("rb") as file:
-            if file.read(len(layout.SIGNATURE)) != layout.SIGNATURE:
+            if file.read(len(marks.SIGNATURE)) != marks.SIGNATURE:
                 raise FileError(f"{path} exists and is not a table. Choose another path.")
 
 
 def write_table(
-    path: Path, header: Header, fill: Fill, runner: Runner, *, compress: bool, shown: bool
+    path: Path,
+    header: Header,
+    fill: Fill,
+    runner: Runner,
+    *,
+    compress: bool,
+    shown: bool,
+    measure: Measure | None = None,
 ) -> None:
     """Write, or finish writing, the table. The caller holds the lock on `path`."""
     temporary = path.with_name(path.name + SUFFIX)
@@ -142,6 +153,8 @@ def write_table(
         except InputError:
             temporary.unlink()  # running it again would only fail again
             raise
+        if measure:
+            table = replace(table, header=replace(header, errors=measure(table.contents())))
         if compress:
             from gmid.datasets.storage.compress import write_compressed
 
@@ -149,6 +162,8 @@ def write_table(
             temporary.unlink()
         else:
             table.seal()
+            if measure:
+                layout.record_errors(temporary, table.header)
             temporary.replace(path)
 
 

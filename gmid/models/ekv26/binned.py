@@ -1,7 +1,7 @@
 """Models that hold only within limits of length and width: a card for each range of sizes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -206,6 +206,28 @@ class Limited(Binned):
     title = Ekv26.title
     smooth = True
     interpolable = True
+
+    def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
+        super().__init__(name, polarity, parameters)
+        self._only = next(iter(self._bins.values())).model
+        self.program = self._only.program
+
+    def holds_in_single(self, axes: Mapping[str, Floats]) -> bool:
+        return self._only.holds_in_single(axes)
+
+    def prepare(self, dtype: str, *, single: bool) -> None:
+        self._only.prepare(dtype, single=single)
+
+    def fill(
+        self,
+        axes: Sequence[Floats],
+        rows: range,
+        names: Sequence[str],
+        out: NDArray[Any],
+        *,
+        single: bool = False,
+    ) -> None:
+        self._only.fill(axes, rows, names, out, single=single)
 
 
 def join(

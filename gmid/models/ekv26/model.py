@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gmid import arguments, runtime
+from gmid import arguments
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, warn
+from gmid.models import programs
 from gmid.models.base import Model, Polarity, Ranges
 from gmid.models.ekv26 import parameters as known
 from gmid.models.export import verilog_a
@@ -17,14 +18,12 @@ from gmid.models.export.cards import Dialect, ModelCard
 from gmid.models.process import typical_node
 from gmid.quantities import AXES
 from gmid.units import engineering
-from gmid_kernels.ekv26 import kernels
-from gmid_kernels.ekv26.device import Card
-from gmid_kernels.ekv26.layout import OUTPUTS, TILE
-from gmid_kernels.tile import LANES, new_tile
+from gmid_kernels.constants import thermal_voltage
+from gmid_kernels.ekv26.card import OUTPUTS, Card, program
+from gmid_kernels.lanes.program import Program
 
-# How closely the drop across the series resistors is solved, in units of Ut: about the
-# resolution of the type that holds the result.
-_TOLERANCE = {"float32": 5e-8, "float64": 1e-14}
+# Rounding grows with a voltage over Ut, so single precision holds only up to this ratio.
+_WIDEST_SWING = 300.0
 _NUDGE = 1e-7
 
 
@@ -34,6 +33,7 @@ class Ekv26(Model):
     revision = 1
     outputs: tuple[str, ...] = OUTPUTS
     stored = OUTPUTS[: OUTPUTS.index("vp")]
+    program: Program
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         """`parameters` must be complete. `from_card` fills in those that a card leaves out."""
@@ -51,6 +51,7 @@ class Ekv26(Model):
             "lambda_": parameters["lambda"],
         }
         self.card = Card(*(float(fields[field]) for field in Card._fields))
+        self.program = program(self.card)
 
     @classmethod
     def from_card(
@@ -129,15 +130,8 @@ class Ekv26(Model):
             rows = self.compute(points, rest) if rest else np.empty((0, points.shape[1]))
             return np.insert(rows, names.index("idvar"), self._variance(points), axis=0)
         self._check_temperatures(points[AXES.index("temp")])
-        run, chosen = kernels.evaluate.run, _chosen(names)
-        points = np.require(points, np.float64, ["C", "W"])
-        out = np.empty((len(names), points.shape[1]))
-
-        def work(start: int, stop: int) -> bool:
-            tile = new_tile(TILE, self.card)
-            return bool(run(tile, points, start, stop, chosen, _TOLERANCE["float64"], out))
-
-        self.check_solved(all(runtime.spread(work, points.shape[1], 400 * LANES)))
+        out, solved = programs.at_points(self.program, points, names)
+        self.check_solved(solved)
         return out
 
     def outer_resistance(self, lengths: Floats, widths: Floats) -> Floats:
@@ -161,8 +155,8 @@ class Ekv26(Model):
         for coefficient, size in self.mismatch.items():
             name = coefficient.removeprefix("a")
             step = _NUDGE * (self._parameters["kp"] if name == "kp" else 1.0)
-            moved = {**self._parameters, name: self._parameters[name] + step}
-            current = Ekv26(self.name, self.polarity, moved).compute(points, ["id"])[0]
+            moved = self.card._replace(**{name: getattr(self.card, name) + step})
+            current = programs.at_points(program(moved), points, ["id"])[0][0]
             variance += (size * (current - nominal) / _NUDGE) ** 2
         widths, lengths = points[AXES.index("W")], points[AXES.index("L")]
         return variance / ((widths + self.card.dw) * (lengths + self.card.dl))
@@ -177,20 +171,25 @@ class Ekv26(Model):
     def to_verilog_a(self) -> str:
         return verilog_a.write("ekv26.va", self.export_title, self.model_cards("osdi")[0])
 
-    def prepare(self, dtype: str) -> None:
-        _ = kernels.fill[dtype].run
+    def holds_in_single(self, axes: Mapping[str, Floats]) -> bool:
+        gate = np.abs(axes["vgs"]).max() + np.abs(axes["vsb"]).max()
+        swing = max(gate, axes["vds"][-1]) / thermal_voltage(axes["temp"][0])
+        return bool(swing <= _WIDEST_SWING)
+
+    def prepare(self, dtype: str, *, single: bool) -> None:
+        programs.prepare_grid(self.program, dtype, single=single)
 
     def fill(
-        self, axes: Sequence[Floats], rows: range, names: Sequence[str], out: NDArray[Any]
+        self,
+        axes: Sequence[Floats],
+        rows: range,
+        names: Sequence[str],
+        out: NDArray[Any],
+        *,
+        single: bool = False,
     ) -> None:
         if "idvar" in names:
             super().fill(axes, rows, names, out)
             return
         self._check_temperatures(axes[AXES.index("temp")])
-        run, tolerance = kernels.fill[out.dtype.name].run, _TOLERANCE[out.dtype.name]
-        tile, chosen = new_tile(TILE, self.card), _chosen(names)
-        self.check_solved(run(tile, tuple(axes), rows.start, rows.stop, chosen, tolerance, out))
-
-
-def _chosen(names: Sequence[str]) -> NDArray[np.int64]:
-    return np.array([OUTPUTS.index(name) for name in names], np.int64)
+        self.check_solved(programs.over_grid(self.program, axes, rows, names, out, single=single))

@@ -1,19 +1,22 @@
 """What the models for hand design share: a closed-form kernel, and optional limits of size."""
 
+import functools
 import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, ClassVar
 
-import numpy as np
+from numpy.typing import NDArray
 
-from gmid import arguments, runtime
+from gmid import arguments
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, OutOfRangeError
+from gmid.models import programs
 from gmid.models.base import Model
 from gmid.models.export.cards import UNLIMITED
 from gmid.models.process import Node
 from gmid.units import engineering
-from gmid_kernels.tile import LANES, new_tile
+from gmid_kernels.lanes.program import Program
+from gmid_kernels.lanes.trace import Source
 
 SCOPE = ("vdd", *UNLIMITED)
 """Optional parameters that say where a model holds, and so set its default table."""
@@ -22,14 +25,13 @@ _ROUNDING = 1e-9
 
 
 class HandModel(Model):
-    kernels: ClassVar[Any]
-    """The kernel's module, with its `OUTPUTS`, `TILE` and `evaluate`."""
+    source: ClassVar[Source]
     card: tuple[float, ...]
 
     def _offer(self, needs: Mapping[str, Collection[str]], unstored: Collection[str] = ()) -> None:
         """Leave out the quantities that rest on a parameter which is not given."""
         lacking = {name for key in needs if key not in self._parameters for name in needs[key]}
-        self.outputs = tuple(name for name in self.kernels.OUTPUTS if name not in lacking)
+        self.outputs = tuple(name for name in self.source.outputs if name not in lacking)
         self.stored = tuple(name for name in self.outputs if name not in unstored)
 
     def _limits(self, size: str) -> tuple[float, float]:
@@ -69,22 +71,28 @@ class HandModel(Model):
                         f"is {engineering(edge, 'm')}."
                     )
 
-    def prepare(self, dtype: str) -> None:
-        _ = self.kernels.evaluate.run
+    @functools.cached_property
+    def program(self) -> Program:  # type: ignore[override]
+        return Program(self.source, self.card)
+
+    def prepare(self, dtype: str, *, single: bool) -> None:
+        programs.prepare_grid(self.program, dtype, single=False)
 
     def compute(self, points: Floats, names: Sequence[str]) -> Floats:
-        run = self.kernels.evaluate.run
-        chosen = np.array([self.kernels.OUTPUTS.index(name) for name in names], np.int64)
-        points = np.require(points, np.float64, ["C", "W"])
-        out = np.empty((len(names), points.shape[1]))
-
-        def work(start: int, stop: int) -> bool:
-            return bool(
-                run(new_tile(self.kernels.TILE, self.card), points, start, stop, chosen, out)
-            )
-
-        self.check_solved(all(runtime.spread(work, points.shape[1], 1600 * LANES)))
+        out, solved = programs.at_points(self.program, points, names)
+        self.check_solved(solved)
         return out
+
+    def fill(
+        self,
+        axes: Sequence[Floats],
+        rows: range,
+        names: Sequence[str],
+        out: NDArray[Any],
+        *,
+        single: bool = False,
+    ) -> None:
+        self.check_solved(programs.over_grid(self.program, axes, rows, names, out, single=False))
 
 
 def read_parameters(

@@ -19,7 +19,7 @@ Each of the first three lines is required, in exactly one of its forms:
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Sekv(HandModel):
     title = "Simplified EKV"
     revision = 1
     saturation_only = True
-    kernels: ClassVar[Any] = sekv
+    source = sekv.SOURCE
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         """`parameters` must be complete. `from_card` fills in those that a card leaves out."""

@@ -9,7 +9,7 @@ Parameters keep a card's signs, and SPICE's defaults. Two are optional:
 
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Self
 
 from gmid import arguments
 from gmid.arguments import Floats
@@ -52,7 +52,7 @@ class SquareLaw(HandModel):
     revision = 1
     smooth = False
     interpolable = False
-    kernels: ClassVar[Any] = square_law
+    source = square_law.SOURCE
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         """`parameters` must be complete. `from_card` fills in those that a card leaves out."""
@@ -67,7 +67,7 @@ class SquareLaw(HandModel):
             "lambda_": parameters["lambda"],
             "cox": EPSILON_OX / parameters.get("tox", math.inf),
         }
-        self.card: square_law.Card = square_law.Card(
+        self.card: square_law.Card[float] = square_law.Card(
             *(float(fields[field]) for field in square_law.Card._fields)
         )
 

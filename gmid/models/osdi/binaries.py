@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import xxhash
 
-from gmid import files
+from gmid import cache, files
 from gmid.errors import InputError, MissingExtraError, MissingFileError
 from gmid.simulators import openvaf
 
@@ -46,11 +46,12 @@ def chosen(path: Path) -> Binary:
     content = _read(path)
     digest = xxhash.xxh3_128_hexdigest(content)
     copy = files.cache_folder() / "osdi" / f"{digest}.osdi"
-    if not copy.is_file() or _read(copy) != content:
+    if not cache.hold(copy) or _read(copy) != content:
         with files.explained("write", copy):
             copy.parent.mkdir(parents=True, exist_ok=True)
         with files.replacing(copy) as partial:
             partial.write_bytes(content)
+        cache.hold(copy)
     return Binary(copy, digest)
 
 

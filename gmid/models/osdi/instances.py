@@ -14,9 +14,10 @@ from gmid.errors import InputError
 from gmid.models.osdi import abi, library
 from gmid.models.osdi.flattened import FINGERS, LENGTH, TEMPERATURE, WIDTH, Flattened, only
 from gmid.models.osdi.library import Module
+from gmid_kernels import entries
 from gmid_kernels.constants import ZERO_CELSIUS
-from gmid_kernels.osdi import kernels, records
-from gmid_kernels.osdi.terminals import PROBED_RNOIB
+from gmid_kernels.osdi import records
+from gmid_kernels.osdi.records import PROBED_RNOIB
 
 Indices = NDArray[np.int64]
 
@@ -158,7 +159,7 @@ class Instances:
         self._records["fingers"] = inputs[FINGERS]
         self._records["sign"] = 1.0 if device.flattened.polarity == "nmos" else -1.0
         library.messages().clear()
-        refused = kernels.set_up.run(device.record, self._work, self._records)
+        refused = int(entries.set_up_osdi(device.record, self._work, self._records))
         if refused >= 0:
             raise self._refusal(refused)
 
@@ -194,7 +195,7 @@ class Instances:
         biases, which = np.array(biases, np.float64, order="C"), np.array(which, np.int64)
         out = np.empty((len(rows), len(which)))
         memory = self._device.record, self._work, self._records
-        failed = kernels.evaluate.run(*memory, which, biases, needs, tolerance, chosen, out)
+        failed = int(entries.evaluate_osdi(*memory, which, biases, needs, tolerance, chosen, out))
         if failed >= 0:
             named = zip(("vgs", "vds", "vsb"), biases[:, failed], strict=True)
             bias = ", ".join(quantities.find(name).state(value) for name, value in named)

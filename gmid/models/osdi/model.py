@@ -16,7 +16,7 @@ from gmid.arguments import Floats
 from gmid.errors import InputError, OutOfRangeError, warn
 from gmid.findings import Finding
 from gmid.models.base import Model, Ranges
-from gmid.models.osdi import families, library, scope, transistors
+from gmid.models.osdi import families, library, scope, soundness, transistors
 from gmid.models.osdi.binaries import Binary
 from gmid.models.osdi.flattened import Flattened
 from gmid.models.osdi.instances import Device
@@ -24,7 +24,7 @@ from gmid.models.osdi.origin import Origin
 from gmid.models.osdi.transistors import Transistors
 from gmid.quantities import NAMES
 from gmid.units import engineering
-from gmid_kernels.osdi import kernels
+from gmid_kernels import entries
 
 _CHUNK = 1024  # points, each of which may need an instance of some 15 kB
 _UNSTORED = ("ispec", "af", "idvar", "ig", "igd", "igs")
@@ -38,7 +38,7 @@ class Compiled(Model):
     smooth = False
     deferred = ("ic", "ispec", "idvar")
     independent_fingers = False
-    tabulated = False
+    is_own = False
 
     def __init__(
         self,
@@ -178,6 +178,26 @@ class Compiled(Model):
             raise scope.no_bin(self.name, self.flattened, inputs, int(np.argmin(bins)))
         return branches, bins
 
+    def is_refused(self, length: float, width: float, fingers: int) -> bool:
+        """Whether a simulator's check of the parameters would stop at a finger of this size."""
+        lengths, widths, counts = np.array([[length], [width], [fingers]], float)
+        inputs = self.flattened.inputs(lengths, widths, counts, 27.0)
+        return bool(soundness.margins(self.flattened, inputs)[0] < 0)
+
+    @functools.cached_property
+    def narrowest_sound_finger(self) -> float:
+        """From this width on, a simulator takes every length. A bin is worst at its edges."""
+
+        def with_edges(name: str, sizes: Floats) -> Floats:
+            edges = self.edges.get(name, sizes)
+            own = np.concatenate([sizes, edges * (1 - 1e-6), edges * (1 + 1e-6)])
+            return np.unique(own.clip(sizes[0], sizes[-1]))
+
+        lengths, (narrowest, widest) = self._sizes
+        widths = np.geomspace(narrowest, min(widest, 4 * narrowest), 100)
+        sizes = with_edges("L", np.array(lengths)), with_edges("W", widths)
+        return soundness.narrowest(self.flattened, *sizes)
+
     def covers(self, lengths: Floats, widths: Floats, fingers: Floats) -> NDArray[np.bool_]:
         return self.flattened.choose(self.flattened.inputs(lengths, widths, fingers, 27.0))[1] >= 0
 
@@ -231,11 +251,18 @@ class Compiled(Model):
             runtime.spread(work, len(order), _CHUNK if distinct > len(order) / 16 else 16 * _CHUNK)
         return out
 
-    def prepare(self, dtype: str) -> None:
-        _ = kernels.set_up.run, kernels.evaluate.run
+    def prepare(self, dtype: str, *, single: bool) -> None:
+        entries.set_up_osdi.load()
+        entries.evaluate_osdi.load()
 
     def fill(
-        self, axes: Sequence[Floats], rows: range, names: Sequence[str], out: NDArray[Any]
+        self,
+        axes: Sequence[Floats],
+        rows: range,
+        names: Sequence[str],
+        out: NDArray[Any],
+        *,
+        single: bool = False,
     ) -> None:
         temps, widths, lengths, vsb, vds, vgs = axes
         tolerance = transistors.SINGLE if out.dtype == np.float32 else transistors.EXACT

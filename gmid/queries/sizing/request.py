@@ -100,7 +100,7 @@ def _other_branch(sized: Sized) -> str:
 def _mismatch(engine: Engine, result: Mapping[str, Floats]) -> Later | None:
     """A table does not store the variance, but its model has it, if that is at hand."""
     kind = engine.contents.kind
-    model = engine.contents.model if kind is not None and kind.tabulated else None
+    model = engine.contents.model if kind is not None and kind.is_own else None
     if model is None or "idvar" in result or "idvar" not in model.outputs:
         return None
 

@@ -53,7 +53,7 @@ def solve(search: Search, *, on_model: float | None, watch: bool) -> Sized:
 def _attempt(search: Search, on_model: float | None, watch: bool) -> Sized:
     engine = search.engine
     search.run()
-    outputs, against = (*INPUTS, *engine.names), search.roles.gate.name
+    outputs, against = (*INPUTS, *engine.prompt), search.roles.gate.name
     result = engine.ask(outputs, against, search.line, search.inputs, watch=watch and not on_model)
     values = dict(zip(outputs, result[FIRST_OUTPUT:], strict=True))
     missed = _misses(search, values, _ON_THE_TABLE) | (result[STATUS] != FOUND)
@@ -79,9 +79,9 @@ def operating_point(engine: Engine, values: Mapping[str, Floats], **more: Any) -
 
     def near_zero_vds() -> OperatingPoint:
         nudged = {**values, "vds": np.maximum(values["vds"], NEARLY_ZERO_VDS)}
-        result = engine.ask(engine.names, "vgs", Line(), _inputs(nudged), watch=False)
+        result = engine.ask(engine.prompt, "vgs", Line(), _inputs(nudged), watch=False)
         rows = result[FIRST_OUTPUT:].reshape(-1, *values["vgs"].shape)
-        return OperatingPoint("", nudged | dict(zip(engine.names, rows, strict=True)))
+        return OperatingPoint("", nudged | dict(zip(engine.prompt, rows, strict=True)))
 
     limits = near_zero_vds if (values["vds"] == 0).any() else None
     return OperatingPoint(

@@ -9,9 +9,9 @@ from typing import Any
 
 from numba import types
 
-from gmid_kernels.jit import Kernel, part
+from gmid_kernels.circuits.records import LANES
+from gmid_kernels.native.jit import part
 
-LANES = 24
 REAL, IMAGINARY = 0, LANES
 """Where each part starts among an entry's values."""
 
@@ -165,8 +165,7 @@ def _respond(
 
 _MATRICES, _VECTOR = types.float64[:, :, ::1], types.float64[::1]
 
-respond = Kernel(
-    "the circuit solver",
+ENTRY = (
     _respond,
     *(_MATRICES, _MATRICES, _VECTOR, types.float64[:, ::1], types.int64[:, ::1]),
     *(_MATRICES, types.uint8[:, ::1], types.int64[::1], _VECTOR, types.complex128[:, :, ::1]),

@@ -4,6 +4,6 @@ Source: Bucher, Lallement, Enz, Théodoloz and Krummenacher, *The EPFL-EKV MOSFE
 for Simulation*, version 2.6. Numbers in brackets are that report's equations. A † marks where
 gmid follows revision 15 of the public Verilog-A model instead, because simulators ship that one.
 
-`device` and `equations` hold the physics, `steps` and `passes` run it over a tile, `series` solves
-the series resistance, and `kernels` holds the entry points.
+`card` holds the parameters, `device` and `equations` the physics, and `series` the solution of the
+series resistance. `transistor` puts them together.
 """

@@ -1,76 +1,102 @@
 """Series resistance: solve drop = R · IDS(VG, VD − drop, VS + drop) by Newton's method."""
 
-from gmid_kernels.ekv26.device import Device
-from gmid_kernels.ekv26.passes import newton_pass
-from gmid_kernels.jit import FAST, routine
-from gmid_kernels.tile import Tile, read_lane, whole_vectors
+from collections import deque
+from collections.abc import Callable
 
-_MOST_STEPS = 100
+from gmid_kernels.charge import Solver, refine_charge, solve_charge
+from gmid_kernels.ekv26.device import Device
+from gmid_kernels.lanes.slopes import gradient
+from gmid_kernels.lanes.tile import DEVICE, FINISH, START, STEP
+from gmid_kernels.lanes.trace import Form, Memory, Trace
+from gmid_kernels.lanes.values import Value, maximum, minimum, where
+
+Current = Callable[[Value, Solver], Value]
+"""IDS for a drop."""
+
 # Newton's method can leap between the bracket's ends for ever, so later steps are held to half.
 _BOLD_STEPS = 5
-_NO_LIMIT = 1e300  # fast arithmetic has no infinity
 
 
-@routine(fastmath=FAST)
-def _bracket(t: Tile, count: int) -> None:
-    """Each resistor takes between none and half of VDS."""
-    for i in range(whole_vectors(count)):
-        half = 0.5 * (t.vd[0, i] - t.vs[0, i])
-        t.drop_low[0, i], t.drop_high[0, i] = 0.0, half
-        t.drop[0, i] = min(max(t.drop[0, i], 0.0), half)
+def _tolerance(form: Form) -> float:
+    """In units of Ut: about the resolution of the arithmetic, or of the stored result."""
+    if form.single:
+        return 3e-6
+    return 5e-8 if form.stores_single else 1e-14
 
 
-@routine(fastmath=FAST)
-def _step(t: Tile, count: int, tolerance: float, stride: float) -> int:
-    """Take a Newton step, and count the unsettled lanes.
+class Drop:
+    """Across each resistor. A device's next bias starts from the solution of its last."""
 
-    Bisect instead where the step would cross more than the share `stride` of the bracket.
-    """
-    unsettled = 0
-    for i in range(whole_vectors(count)):
-        d = Device(*read_lane(t.device, i))
-        drop = t.drop[0, i]
-        residual = d.resistance * t.ids[0, i] - drop
-        loop = max(1.0 - d.resistance * t.ids[1, i], 0.1)
-        # One end moves to `drop`. A choice between loads would need masks, which NEON lacks.
-        low = max(t.drop_low[0, i], drop if residual > 0.0 else 0.0)
-        high = min(t.drop_high[0, i], _NO_LIMIT if residual > 0.0 else drop)
+    def __init__(self, trace: Trace, d: Device, current: Current) -> None:
+        self._trace, self._charges = trace, deque[list[Memory]]()
+        self._drop, self._slope, self._low, self._high, self._taken = (
+            Memory(trace) for _ in range(5)
+        )
+        self._drop.write(DEVICE, 0.0)
+        # Each resistor takes between none and half of VDS.
+        start = self._predicted() if trace.form.on_grid else self._drop.read(START)
+        self._drop.write(START, minimum(maximum(start, 0.0), 0.5 * trace.vds))
+        self._low.write(START, 0.0)
+        self._high.write(START, 0.5 * trace.vds)
+        self._taken.write(START, 0.0)
+        self._step(d, current)
+        self.solved = self._drop.read(FINISH)
+
+    def note_slope(self, by_vds: Value) -> None:
+        if self._trace.form.on_grid:
+            self._slope.write(FINISH, by_vds)
+
+    def _remembered_charge(self, v: Value) -> tuple[Value, Value]:
+        found, memories = solve_charge(v), [Memory(self._trace), Memory(self._trace)]
+        for memory, value in zip(memories, found, strict=True):
+            memory.write(STEP, value)
+        self._charges.append(memories)
+        return found
+
+    def nearby_charge(self, v: Value) -> tuple[Value, Value]:
+        """A solver for the solved drop. It must be asked for the charges in the same order."""
+        return refine_charge(v, *(memory.read(FINISH) for memory in self._charges.popleft()))
+
+    def _step(self, d: Device, current: Current) -> None:
+        """Bisect instead where the step would cross too much of the bracket."""
+        drop, taken = self._drop.read(STEP), self._taken.read(STEP)
+        ids = current(drop, self._remembered_charge)
+        residual = d.resistance * ids - drop
+        loop = maximum(1.0 - d.resistance * gradient(ids, [drop])[0], 0.1)
+        low = where(residual > 0.0, drop, self._low.read(STEP))
+        high = where(residual > 0.0, self._high.read(STEP), drop)
         step = residual / loop
         # IDS bends on no finer scale than Ut, which bounds the error that a short step leaves.
         # A long one proves nothing: it may start where the drop has turned the channel off.
-        left = step * step * abs(loop - 1.0)
-        settled = (abs(step) < 0.25 * d.ut) & (left <= tolerance * d.ut * d.ut * loop)
-        trusted = settled | (abs(step) <= stride * (high - low))
-        t.drop[0, i] = min(max(drop + step, low), high) if trusted else 0.5 * (low + high)
-        t.drop_low[0, i], t.drop_high[0, i] = low, high
-        unsettled += not settled
-    return unsettled
+        left = step * step * abs(loop - 1.0) - (_tolerance(self._trace.form) * d.ut * d.ut) * loop
+        unsettled = maximum(left, abs(step) - 0.01 * d.ut)
+        too_long = abs(step) - where(taken < _BOLD_STEPS, 1.0, 0.5) * (high - low)
+        trusted = minimum(maximum(drop + step, low), high)
+        self._drop.write(
+            STEP, where(minimum(unsettled, too_long) > 0.0, 0.5 * (low + high), trusted)
+        )
+        self._low.write(STEP, low)
+        self._high.write(STEP, high)
+        self._taken.write(STEP, taken + 1.0)
+        self._trace.alarm(STEP, unsettled > 0.0)
 
+    def _predicted(self) -> Value:
+        """The drop a step further along VDS, as a start that mostly needs one step only.
 
-@routine()
-def solve_drops(t: Tile, count: int, tolerance: float) -> bool:
-    """Bring `t.drop` within `tolerance` · Ut of its solution, and say whether that worked."""
-    _bracket(t, count)
-    for taken in range(_MOST_STEPS):
-        newton_pass(t, count)
-        if _step(t, count, tolerance, 1.0 if taken < _BOLD_STEPS else 0.5) == 0:
-            return True
-    return False
+        The cubic matches the drop and its slope at the last two values of VDS. Where there is
+        only one, or the two are too near to tell, the line serves.
+        """
+        ahead, behind = self._trace.ahead, self._trace.behind
+        last_drop, last_slope = Memory(self._trace), Memory(self._trace)
+        drop, slope = self._drop.read(START), self._slope.read(START)
+        for memory in (self._slope, last_drop, last_slope):
+            memory.write(DEVICE, 0.0)
 
-
-@routine(fastmath=FAST)
-def predict_drops(t: Tile, count: int, behind: float, ahead: float) -> None:
-    """Move the drops `ahead` volts along VDS, as a start that mostly needs one step only.
-
-    The cubic matches the drop and its slope here and at the previous VDS, `behind` volts back.
-    Where there is none, `behind` is 0. Then, or if it is too near to tell, the line serves.
-    """
-    reach = ahead / behind if ahead < 4.0 * behind else 0.0
-    square, cube = reach * reach, reach * reach * reach
-    for i in range(whole_vectors(count)):
-        drop, slope = t.drop[0, i], t.drop_slope[0, i]
-        miss = t.last_drop[0, i] - drop + slope * behind
-        turn = (t.last_slope[0, i] - slope) * behind
-        bend = square * (3.0 * miss + turn) + cube * (2.0 * miss + turn)
-        t.drop[0, i] = drop + slope * ahead + bend
-        t.last_drop[0, i], t.last_slope[0, i] = drop, slope
+        reach = where(ahead < 4.0 * behind, ahead / behind, 0.0)
+        miss = last_drop.read(START) - drop + slope * behind
+        turn = (last_slope.read(START) - slope) * behind
+        last_drop.write(START, drop)
+        last_slope.write(START, slope)
+        square = reach * reach
+        bend = square * (3.0 * miss + turn) + (square * reach) * (2.0 * miss + turn)
+        return drop + slope * ahead + bend

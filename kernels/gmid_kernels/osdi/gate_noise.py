@@ -2,8 +2,8 @@
 
 import math
 
-from gmid_kernels.jit import routine
-from gmid_kernels.osdi.native import floats_at, words_at
+from gmid_kernels.native.addresses import floats_at, words_at
+from gmid_kernels.native.jit import routine
 from gmid_kernels.osdi.records import (
     GATE,
     GATE_NOISE,

@@ -6,8 +6,8 @@ With t the terminals and i the inner nodes, `w.follows` becomes X = [I; ‚àíGii‚Å
 
 import numpy as np
 
-from gmid_kernels.jit import part
-from gmid_kernels.osdi.native import call, floats_at
+from gmid_kernels.native.addresses import call, floats_at
+from gmid_kernels.native.jit import part
 from gmid_kernels.osdi.records import TERMINALS, Instance, Module, Work, offset
 
 _MOST_STEPS = 80

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numba import from_dtype, types
 
-from gmid_kernels.jit import Kernel, part
+from gmid_kernels.native.addresses import floats_at
+from gmid_kernels.native.jit import part
 from gmid_kernels.osdi import gate_noise, inner, setup, terminals
-from gmid_kernels.osdi.native import floats_at
 from gmid_kernels.osdi.records import (
     BULK,
     DRAIN,
@@ -121,9 +121,5 @@ def _evaluate(
 _RECORDS = tuple(from_dtype(dtype)[::1] for dtype in (MODULE, WORK, INSTANCE))
 _NUMBERS, _ROWS = types.int64[::1], types.float64[:, ::1]
 
-set_up = Kernel("the set-up of compiled models", _set_up, *_RECORDS)
-evaluate = Kernel(
-    "the evaluation of compiled models",
-    _evaluate,
-    *(*_RECORDS, _NUMBERS, _ROWS, types.int64, types.float64, _NUMBERS, _ROWS),
-)
+SET_UP = _set_up, *_RECORDS
+EVALUATE = _evaluate, *_RECORDS, _NUMBERS, _ROWS, types.int64, types.float64, _NUMBERS, _ROWS

@@ -112,3 +112,7 @@ WORK = np.dtype(
 def offset(field: str) -> int:
     assert WORK.fields is not None
     return int(WORK.fields[field][1])
+
+
+PROBED_RNOIB = 0.01
+"""What BSIM4 is given for RNOIB, and TNOIA for TNOIB, where its noise needs the repair."""

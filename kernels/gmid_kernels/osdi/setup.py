@@ -1,7 +1,7 @@
 """Prepare an instance: run the library's set-up, merge collapsed nodes, and place its matrices."""
 
-from gmid_kernels.jit import part, routine
-from gmid_kernels.osdi.native import addresses_at, bytes_at, call, words_at
+from gmid_kernels.native.addresses import addresses_at, bytes_at, call, words_at
+from gmid_kernels.native.jit import part, routine
 from gmid_kernels.osdi.records import TERMINALS, Instance, Module, Work, offset
 
 _STOPPED = 2 | 4 | 8  # the flags for $fatal, $finish and $stop

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from gmid_kernels.constants import BOLTZMANN
-from gmid_kernels.jit import part
-from gmid_kernels.osdi.native import call, floats_at, words_at
+from gmid_kernels.native.addresses import call, floats_at, words_at
+from gmid_kernels.native.jit import part
 from gmid_kernels.osdi.records import (
     BULK,
     CAPACITANCES,
@@ -17,6 +17,7 @@ from gmid_kernels.osdi.records import (
     FLICKER_AT_2_HZ,
     GATE,
     MOST_NOISE_SOURCES,
+    PROBED_RNOIB,
     SOURCE,
     TERMINALS,
     THERMAL,
@@ -29,9 +30,6 @@ from gmid_kernels.osdi.records import (
 _CONDUCTANCES, _CAPACITANCES = offset("conductances"), offset("capacitances")
 _FOLLOWS, _REACHES = offset("follows"), offset("reaches")
 _NOISE, _RESULTS = offset("noise"), offset("results")
-
-PROBED_RNOIB = 0.01
-"""What BSIM4 is given for RNOIB, and TNOIA for TNOIB, where its noise needs the repair."""
 
 
 @part

@@ -7,8 +7,8 @@ five axes once and remembered, so a search along VGS pays little for its further
 
 import numpy as np
 
-from gmid_kernels.elementary import exp, log
-from gmid_kernels.jit import FAST, part, routine
+from gmid_kernels.native.jit import FAST, part, routine
+from gmid_kernels.tables.elementary import exp, log
 from gmid_kernels.tables.records import (
     FINGERS,
     LENGTH,

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba import from_dtype, types
 
-from gmid_kernels.jit import Kernel, part, routine
+from gmid_kernels.native.jit import part, routine
 from gmid_kernels.tables import program
 from gmid_kernels.tables.estimate import estimate_errors
 from gmid_kernels.tables.interpolate import read_columns
@@ -77,11 +77,11 @@ def _answer(plan: Plan, w: Work, nodes: Nodes, data: Data, out: Any, point: int)
     read_columns(plan, w, nodes, data, plan.output_columns)
     step, row = plan.target_steps, FIRST_OUTPUT
     while step < plan.step_count:
-        step, value = program.run(plan, w, step, 1), w.stack[0, 0]
+        step, value = program.run(plan.steps, w.variables, w.stack, step, 1), w.stack[0, 0]
         out[row, point] = _without_stand_in(value) if w.vds_unit == ZERO_VDS_UNIT else value
         row += 1
     if status == FOUND:
-        estimate_errors(plan, w, nodes, data)
+        estimate_errors(plan, w, nodes, data, vgs)
     return status
 
 
@@ -106,11 +106,10 @@ def _query(
     return worst
 
 
-def _kernel(precision: Any) -> Kernel:
+def _entry(precision: Any) -> tuple[Any, ...]:
     records = (from_dtype(dtype)[::1] for dtype in (PLAN, WORK, NODE))
     data, table = types.Array(precision, 1, "C", readonly=True), types.float64[:, ::1]
-    arguments = (*records, data, table, types.int64, types.int64, table)
-    return Kernel("the table interpolator", _query, *arguments)
+    return _query, *records, data, table, types.int64, types.int64, table
 
 
-query = {"float32": _kernel(types.float32), "float64": _kernel(types.float64)}
+OF_FLOAT32, OF_FLOAT64 = _entry(types.float32), _entry(types.float64)

@@ -2,7 +2,7 @@
 
 import math
 
-from gmid_kernels.jit import routine
+from gmid_kernels.native.jit import routine
 from gmid_kernels.tables import program
 from gmid_kernels.tables.interpolate import read_columns, set_inputs
 from gmid_kernels.tables.records import VDS, VGS, VSB, Data, Nodes, Plan, Work
@@ -35,7 +35,7 @@ def move_to(plan: Plan, w: Work, nodes: Nodes, vgs: float) -> int:
 def probe(plan: Plan, w: Work, nodes: Nodes, data: Data, vgs: float) -> float:
     move_to(plan, w, nodes, vgs)
     read_columns(plan, w, nodes, data, plan.target_columns)
-    program.run(plan, w, 0, 1)
+    program.run(plan.steps, w.variables, w.stack, 0, 1)
     return w.stack[0, 0]
 
 

@@ -2,26 +2,23 @@
 
 from typing import Any
 
-from gmid_kernels.jit import routine
-from gmid_kernels.tables.records import Plan, Work
-
-VARIABLE, CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, RESULT = range(8)
+from gmid_kernels.native.jit import routine
+from gmid_kernels.tables.records import ADD, CONSTANT, DIVIDE, MULTIPLY, POWER, RESULT, VARIABLE
 
 
 @routine(inlined=True)
-def run(plan: Plan, w: Work, start: int, lanes: int) -> int:
-    """Run from step `start` to the next RESULT, left in `w.stack[0]`. Return the step after it."""
-    stack: Any = w.stack
+def run(steps: Any, variables: Any, stack: Any, start: int, lanes: int) -> int:
+    """Run from step `start` to the next RESULT, left in `stack[0]`. Return the step after it."""
     top = -1
     while True:
-        step = plan.steps[start]
+        step = steps[start]
         operation, start = step.operation, start + 1
         if operation == RESULT:
             return start
         top += 1 if operation <= CONSTANT else -1
         if operation == VARIABLE:
             for i in range(lanes):
-                stack[top, i] = w.variables[step.index, i]
+                stack[top, i] = variables[step.index, i]
         elif operation == DIVIDE:
             for i in range(lanes):
                 stack[top, i] /= stack[top + 1, i]

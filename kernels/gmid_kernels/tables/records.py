@@ -1,8 +1,11 @@
 """The records through which Python describes a table and a question to the kernel."""
 
+import math
 from typing import Any
 
 import numpy as np
+
+from gmid_kernels.constants import ZERO_CELSIUS
 
 Plan = Any
 Work = Any
@@ -30,6 +33,19 @@ MEMORY = 8
 
 VDS_SCALE = 0.06
 """Quantities that vanish with VDS are divided by tanh(VDS/VDS_SCALE), to have a logarithm."""
+
+VARIABLE, CONSTANT, ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, RESULT = range(8)
+"""The operations of a formula's steps."""
+
+
+def coordinate(axis: int, value: float) -> float:
+    """The rising function of an axis in which the logarithms of the data are nearly cubic."""
+    if axis == TEMP:
+        return -1.0 / (value + ZERO_CELSIUS)
+    if axis == WIDTH:
+        return -1.0 / value
+    return math.log(value) if axis == LENGTH else value
+
 
 NODE = np.dtype(
     [
@@ -81,9 +97,33 @@ PLAN = np.dtype(
     align=True,
 )
 
+MOST_KNOTS = 128
+
+SEARCH = np.dtype(
+    [
+        ("limits", np.float64, (AXIS_COUNT, 2)),
+        ("vds_slope", np.float64),
+        ("vsb_slope", np.float64),
+        ("trend", np.int64),  # as the knots go on
+        ("target_columns", np.int64),
+        ("output_columns", np.int64),
+        ("target_steps", np.int64),
+        ("step_count", np.int64),
+        ("knot_count", np.int64),
+        ("knots", np.float64, (MOST_KNOTS,)),  # values of VGS, from the end that is searched first
+        ("steps", _STEP, (MOST_STEPS,)),
+    ],
+    align=True,
+)
+"""A question to a model, as `PLAN` is one to a table."""
+SEARCH_ROWS = 32
+"""Of the array in which it is worked out."""
+
 WORK = np.dtype(
     [
         ("error", np.float64, (AXIS_COUNT,)),  # the largest estimate so far, for each axis
+        ("column_errors", np.float64, (MOST_COLUMNS, AXIS_COUNT)),
+        ("nudges", np.float64, (AXIS_COUNT,)),  # how far each axis's error moves VGS
         ("inputs", np.float64, (INPUT_COUNT,)),
         ("coordinate", np.float64, (AXIS_COUNT,)),
         ("weights", np.float64, (AXIS_COUNT, 4)),

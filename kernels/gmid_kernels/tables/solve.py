@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from gmid_kernels.elementary import log
-from gmid_kernels.jit import part, routine
+from gmid_kernels.native.jit import part, routine
 from gmid_kernels.tables import program
+from gmid_kernels.tables.elementary import log
 from gmid_kernels.tables.interpolate import power, set_inputs
 from gmid_kernels.tables.line import knot, moves, probe, span
 from gmid_kernels.tables.records import (
@@ -82,7 +82,7 @@ def _guess_cell(plan: Plan, w: Work, nodes: Nodes, data: Data, first: int, last:
                 for i in range(SCAN):
                     w.variables[column, i] = scale * data[np.uint64(spec.offset + w.scanned[i])]
             column, mask = column + 1, mask >> 1
-        program.run(plan, w, 0, SCAN)
+        program.run(plan.steps, w.variables, w.stack, 0, SCAN)
         for i in range(lanes - 1):
             if _crosses(w.stack[0, i], w.stack[0, i + 1], w.inputs[TARGET], plan.trend * direction):
                 return origin + i if direction > 0 else origin - i - 1

@@ -2,8 +2,7 @@
 
 import math
 
-from gmid_kernels.constants import ZERO_CELSIUS
-from gmid_kernels.jit import routine
+from gmid_kernels.native.jit import routine
 from gmid_kernels.tables.records import (
     LENGTH,
     TEMP,
@@ -14,20 +13,12 @@ from gmid_kernels.tables.records import (
     Nodes,
     Plan,
     Work,
+    coordinate,
 )
 
 _ON_NODE = 1e-9  # of a cell's width
 ZERO_VDS_UNIT = 1e-100
 """Stands in for 0 at VDS = 0, so that a ratio of two vanishing quantities has its limit."""
-
-
-def coordinate(axis: int, value: float) -> float:
-    """The rising function of an axis in which the logarithms of the data are nearly cubic."""
-    if axis == TEMP:
-        return -1.0 / (value + ZERO_CELSIUS)
-    if axis == WIDTH:
-        return -1.0 / value
-    return math.log(value) if axis == LENGTH else value
 
 
 _coordinate = routine(inlined=True)(coordinate)

@@ -2,10 +2,13 @@
 
 import contextlib
 import os
+import sys
 import threading
 
 from llvmlite.binding import ffi
-from numba.core.compiler_lock import global_compiler_lock
+
+compiling = threading.RLock()
+"""Held while code is made or loaded."""
 
 # Any thread takes LLVM's lock to free an object, whatever else it holds, so the wait is limited.
 _LLVM_SECONDS = 2
@@ -13,19 +16,21 @@ _llvm = ffi.lib._lock
 
 
 def _hold() -> None:
-    global_compiler_lock.acquire()
+    compiling.acquire()
     _llvm._lock.acquire(timeout=_LLVM_SECONDS)
 
 
 def _release_in_parent() -> None:
     with contextlib.suppress(RuntimeError):  # the wait ran out
         _llvm._lock.release()
-    global_compiler_lock.release()
+    compiling.release()
 
 
 def _release_in_child() -> None:
     _llvm._lock = threading.RLock()
-    global_compiler_lock.release()
+    if numba := sys.modules.get("numba.core.compiler_lock"):  # the user's own code may hold it
+        numba.global_compiler_lock._lock = threading.RLock()
+    compiling.release()
 
 
 def wait_for_compiler() -> None:

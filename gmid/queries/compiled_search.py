@@ -1,0 +1,80 @@
+"""Answer the plain points of a query in compiled code, on one of gmid's own models."""
+
+import threading
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gmid import quantities, runtime
+from gmid.arguments import Floats
+from gmid.models.base import NEARLY_ZERO_VDS
+from gmid.quantities import AXES, INPUTS
+from gmid.queries import formulas
+from gmid.queries.engine import Line
+from gmid_kernels import entries
+from gmid_kernels.lanes.program import POINTS, Program
+from gmid_kernels.tables import records
+
+_CHUNK = 2048
+_per_thread = threading.local()
+
+
+class CompiledSearch:
+    def __init__(
+        self, program: Program, limits: Mapping[str, tuple[float, float]], knots: Floats, af: float
+    ) -> None:
+        self._program, self._knots, self._af = program, knots, af
+        self._limits = np.array([limits[name] for name in AXES])
+        # At VDS = 0 a ratio is a limit, which the general search takes.
+        self._limits[records.VDS, 0] = max(self._limits[records.VDS, 0], NEARLY_ZERO_VDS)
+
+    def prepare(
+        self, outputs: tuple[str, ...], against: str, line: Line
+    ) -> NDArray[np.void] | None:
+        """The kernel's record of the question, or None if it is not one for the kernel."""
+        own, target = self._program.source.outputs, [] if against == "vgs" else [against]
+        needs = [
+            {leaf for n in names for leaf in quantities.ingredients(n, own)}
+            for names in (target, outputs)
+        ]
+        if not set.union(*needs) <= {*own, *INPUTS, "af"} or len(self._knots) > records.MOST_KNOTS:
+            return None
+        programs = [formulas.of_one_finger(name, own, self._af) for name in (*target, *outputs)]
+        if len(steps := [step for program in programs for step in program]) > records.MOST_STEPS:
+            return None
+        record, quantity = np.zeros(1, records.SEARCH), quantities.find(against)
+        plan, direction = record[0], -1 if quantity.from_top else 1
+        plan["limits"], plan["trend"] = self._limits, quantity.trend * direction
+        plan["vds_slope"], plan["vsb_slope"] = line.vds_slope, line.vsb_slope
+        plan["knots"][: len(self._knots)], plan["knot_count"] = (
+            self._knots[::direction],
+            len(self._knots),
+        )
+        plan["steps"][: len(steps)], plan["step_count"] = steps, len(steps)
+        plan["target_steps"] = len(programs[0]) if target else 0
+        for field, leaves in zip(("target_columns", "output_columns"), needs, strict=True):
+            plan[field] = sum(1 << own.index(name) for name in leaves if name in own)
+        return record
+
+    def run(self, record: NDArray[np.void], inputs: Floats, out: Floats) -> bool:
+        """Whether every point has its answer. Any other has the status UNREACHABLE."""
+        if inputs.shape[1] <= _CHUNK:
+            return not self._run_part(record, inputs, 0, inputs.shape[1], out)
+        return not any(
+            runtime.spread(
+                lambda start, stop: self._run_part(record, inputs, start, stop, out),
+                inputs.shape[1],
+                _CHUNK,
+            )
+        )
+
+    def _run_part(
+        self, record: NDArray[np.void], inputs: Floats, start: int, stop: int, out: Floats
+    ) -> float:
+        try:
+            work = _per_thread.work
+        except AttributeError:
+            work = _per_thread.work = np.zeros((records.SEARCH_ROWS, POINTS.lanes))
+        code, tile = self._program.ready(POINTS)
+        return entries.search(code, tile, record, work, inputs, start, stop, out)

@@ -1,0 +1,18 @@
+"""Every kernel that Numba compiles. Naming one here does not import it."""
+
+from gmid_kernels.native.code import Kernel
+
+evaluate = Kernel("the loop over points", "gmid_kernels.drivers.points:ENTRY")
+fill = Kernel("the table builder", "gmid_kernels.drivers.grid:ENTRY")
+search = Kernel("the search for VGS", "gmid_kernels.drivers.search:ENTRY")
+charges = Kernel("the charge solver", "gmid_kernels.normalised:ENTRY")
+
+interpolate = {
+    "float32": Kernel("the table interpolator", "gmid_kernels.tables.kernels:OF_FLOAT32"),
+    "float64": Kernel("the table interpolator", "gmid_kernels.tables.kernels:OF_FLOAT64"),
+}
+
+set_up_osdi = Kernel("the set-up of compiled models", "gmid_kernels.osdi.kernels:SET_UP")
+evaluate_osdi = Kernel("the evaluation of compiled models", "gmid_kernels.osdi.kernels:EVALUATE")
+
+respond = Kernel("the circuit solver", "gmid_kernels.circuits.kernels:ENTRY")
