@@ -1,5 +1,6 @@
 """Answer the plain points of a query in compiled code, on one of gmid's own models."""
 
+import functools
 import threading
 from collections.abc import Mapping
 
@@ -17,7 +18,6 @@ from gmid_kernels.lanes.program import POINTS, Program
 from gmid_kernels.tables import records
 
 _CHUNK = 2048
-_per_thread = threading.local()
 
 
 class CompiledSearch:
@@ -25,6 +25,7 @@ class CompiledSearch:
         self, program: Program, limits: Mapping[str, tuple[float, float]], knots: Floats, af: float
     ) -> None:
         self._program, self._knots, self._af = program, knots, af
+        self._per_thread = threading.local()
         self._limits = np.array([limits[name] for name in AXES])
         # At VDS = 0 a ratio is a limit, which the general search takes.
         self._limits[records.VDS, 0] = max(self._limits[records.VDS, 0], NEARLY_ZERO_VDS)
@@ -46,6 +47,7 @@ class CompiledSearch:
         record, quantity = np.zeros(1, records.SEARCH), quantities.find(against)
         plan, direction = record[0], -1 if quantity.from_top else 1
         plan["limits"], plan["trend"] = self._limits, quantity.trend * direction
+        plan["is_simple"] = quantity.trend != 0 and "gds" not in needs[0]
         plan["vds_slope"], plan["vsb_slope"] = line.vds_slope, line.vsb_slope
         plan["knots"][: len(self._knots)], plan["knot_count"] = (
             self._knots[::direction],
@@ -58,23 +60,23 @@ class CompiledSearch:
         return record
 
     def run(self, record: NDArray[np.void], inputs: Floats, out: Floats) -> bool:
-        """Whether every point has its answer. Any other has the status UNREACHABLE."""
-        if inputs.shape[1] <= _CHUNK:
-            return not self._run_part(record, inputs, 0, inputs.shape[1], out)
+        """Whether every point is settled. One that is out of reach gets no bounds of its branch."""
+        if (count := inputs.shape[1]) <= _CHUNK:
+            return not self._run_part(record, inputs, out, 0, count)
         return not any(
-            runtime.spread(
-                lambda start, stop: self._run_part(record, inputs, start, stop, out),
-                inputs.shape[1],
-                _CHUNK,
-            )
+            runtime.spread(functools.partial(self._run_part, record, inputs, out), count, _CHUNK)
         )
 
     def _run_part(
-        self, record: NDArray[np.void], inputs: Floats, start: int, stop: int, out: Floats
+        self, record: NDArray[np.void], inputs: Floats, out: Floats, start: int, stop: int
     ) -> float:
         try:
-            work = _per_thread.work
+            kernel, code, tile, work = self._per_thread.ready
         except AttributeError:
-            work = _per_thread.work = np.zeros((records.SEARCH_ROWS, POINTS.lanes))
-        code, tile = self._program.ready(POINTS)
-        return entries.search(code, tile, record, work, inputs, start, stop, out)
+            (code, tile), work = (
+                self._program.ready(POINTS),
+                np.zeros((records.SEARCH_ROWS, POINTS.lanes)),
+            )
+            kernel = entries.search.load()
+            self._per_thread.ready = kernel, code, tile, work
+        return kernel((code, tile, record, work, inputs, start, stop, out))

@@ -94,6 +94,10 @@ class Engine(ABC):
     ) -> Floats:
         return self.run(self.plan(tuple(outputs), against, line, watch), inputs)
 
+    def examine(self, against: str, line: Line, inputs: Floats) -> Floats:
+        """`ask` for VGS, with the bounds of the branch for each target that is out of reach."""
+        return self.ask(["vgs"], against, line, inputs, watch=False)
+
 
 def _later(contents: Contents) -> tuple[str, ...]:
     return (

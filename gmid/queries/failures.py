@@ -72,7 +72,7 @@ def _lengths_that_reach(engine: Engine, against: str, line: Line, point: Floats)
 
 def explain(engine: Engine, against: str, line: Line, point: Floats) -> str:
     """Why this one column of inputs fails."""
-    result = engine.ask(["vgs"], against, line, point[:, None].copy(), watch=False)[:, 0]
+    result = engine.examine(against, line, point[:, None].copy())[:, 0]
     status = int(result[STATUS])
     if status >= records.OUTSIDE:
         row = status - records.OUTSIDE

@@ -79,9 +79,12 @@ class OnModel(Engine):
             return self._run_in_general(plan, inputs)
         out = np.empty((FIRST_OUTPUT + len(plan.outputs), inputs.shape[1]))
         if not self._compiled.run(plan.prepared.record, inputs, out):
-            left = out[STATUS] != FOUND
+            left = out[STATUS] == records.UNSETTLED
             out[:, left] = self._run_in_general(plan, inputs[:, left])
         return out
+
+    def examine(self, against: str, line: Line, inputs: Floats) -> Floats:
+        return self._run_in_general(self.plan(("vgs",), against, line, False), inputs)
 
     def _run_in_general(self, plan: Plan, inputs: Floats) -> Floats:
         inputs = inputs.copy()

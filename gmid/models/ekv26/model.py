@@ -23,7 +23,7 @@ from gmid_kernels.ekv26.card import OUTPUTS, Card, program
 from gmid_kernels.lanes.program import Program
 
 # Rounding grows with a voltage over Ut, so single precision holds only up to this ratio.
-_WIDEST_SWING = 300.0
+_WIDEST_SWING = 420.0
 _NUDGE = 1e-7
 
 

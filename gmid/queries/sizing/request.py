@@ -60,7 +60,7 @@ def size(
     with np.errstate(all="ignore"), validity.unjudged():
         search = Search(engine, line, roles, inputs, widest, "nf" in values)
         sized = solve(search, on_model=on_model, watch=raster is None)
-        branch = _other_branch(sized)
+        branch = _other_branch(sized) or _beyond_peak(sized)
         if raster is not None and (errors == "nan" or not sized.failed.any()):
             goals, wanted = {}, sized.values
             sized = solve(_snapped(sized, *raster), on_model=on_model, watch=True)
@@ -95,6 +95,16 @@ def _other_branch(sized: Sized) -> str:
     answered = ~sized.failed | (sized.values["W"] >= WIDEST_DEVICE)
     vgs, current = (np.where(answered, sized.values[n], np.nan) for n in other_branch.WITNESSES)
     return other_branch.explain(engine, against, search.line, search.inputs, vgs, current)
+
+
+def _beyond_peak(sized: Sized) -> str:
+    if not sized.beyond_peak.any():
+        return ""
+    label, count = quantities.find(sized.search.roles.gate.name).label, sized.beyond_peak.sum()
+    where = (
+        f" This holds at {count} of {sized.failed.size} points." if sized.failed.size > 1 else ""
+    )
+    return f"Only a device beyond the peak of {label} meets these targets. Check its size and IC.{where}"
 
 
 def _mismatch(engine: Engine, result: Mapping[str, Floats]) -> Later | None:

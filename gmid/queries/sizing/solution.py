@@ -13,7 +13,7 @@ from gmid.models.point import OperatingPoint
 from gmid.quantities import INPUTS
 from gmid.queries.bias import ROWS
 from gmid.queries.engine import Engine, Line
-from gmid.queries.sizing import refine
+from gmid.queries.sizing import anywhere, refine
 from gmid.queries.sizing.search import Search, finger_count
 from gmid.queries.sizing.targets import Roles
 from gmid_kernels.tables import records
@@ -33,6 +33,8 @@ class Sized:
     failed: NDArray[np.bool_]
     unrefined: NDArray[np.bool_]
     """Where the table meets the targets and its model does not."""
+    beyond_peak: NDArray[np.bool_]
+    """Where the target that sets VGS is met against its usual trend."""
 
 
 def solve(search: Search, *, on_model: float | None, watch: bool) -> Sized:
@@ -47,7 +49,23 @@ def solve(search: Search, *, on_model: float | None, watch: bool) -> Sized:
         sized.failed[points] = again.failed
         for name, array in sized.values.items():
             array[points] = np.where(again.failed, array[points], again.values[name])
+    contents = search.engine.contents
+    if sized.failed.any() and not contents.is_built and contents.kind and contents.kind.is_own:
+        _look_anywhere(sized)
     return sized
+
+
+def _look_anywhere(sized: Sized) -> None:
+    search, engine = sized.search, sized.search.engine
+    points, inputs = anywhere.saturated_devices(search, np.flatnonzero(sized.failed), WIDEST_DEVICE)
+    if not len(points):
+        return
+    names = [name for name in sized.values if name in (*INPUTS, *engine.names)]
+    found = engine.ask(names, "vgs", search.line, inputs, watch=False)[FIRST_OUTPUT:]
+    for name, row in zip(names, found, strict=True):
+        sized.values[name][points] = row
+    sized.failed[points] = False
+    sized.beyond_peak[points] = anywhere.is_beyond_peak(search, inputs)
 
 
 def _attempt(search: Search, on_model: float | None, watch: bool) -> Sized:
@@ -64,7 +82,9 @@ def _attempt(search: Search, on_model: float | None, watch: bool) -> Sized:
         outside = engine.ask(["vgs"], "vgs", Line(), _inputs(values), watch=False)[STATUS] != FOUND
         missed = _misses(search, values, on_model) | outside
         unrefined = on_table & missed
-    return Sized(search, values, missed | (values["W"] >= WIDEST_DEVICE), unrefined)
+    return Sized(
+        search, values, missed | (values["W"] >= WIDEST_DEVICE), unrefined, np.zeros_like(missed)
+    )
 
 
 def _inputs(values: Mapping[str, Floats]) -> Floats:

@@ -1,7 +1,6 @@
 """A model's equations with its parameters, ready to run."""
 
 import ctypes
-import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -27,36 +26,24 @@ class Program(NamedTuple):
     card: tuple[float, ...]
 
     def ready(self, form: Form) -> tuple[int, NDArray[np.float64]]:
-        """The address of its code, and a tile that is this thread's until it next asks for one."""
+        """The address of its code, and a new tile that holds its card."""
         code = _loaded(self.source, form)
-        return code.address, code.tile(self.card)
+        rows = -(-code.size // (8 * form.lanes))
+        raw = np.zeros(rows * form.lanes + _ALIGNMENT // 8)
+        floats = raw[-raw.ctypes.data % _ALIGNMENT // 8 :][: rows * form.lanes]
+        floats[tile.CARD * form.lanes :][: len(self.card)] = self.card
+        return code.address, floats.reshape(rows, form.lanes)
 
     def numbers(self, names: Sequence[str]) -> NDArray[np.int64]:
         """The rows of these outputs."""
         return np.array([self.source.outputs.index(name) for name in names], np.int64)
 
 
-class _Loaded:
-    def __init__(self, code: Code, lanes: int) -> None:
-        self._code, self._own = code, threading.local()
-        self.address = code.address("run")
-        size = ctypes.CFUNCTYPE(ctypes.c_int64)(code.address("size"))()
-        self._shape = -(-size // (8 * lanes)), lanes
-
-    def tile(self, card: tuple[float, ...]) -> NDArray[np.float64]:
-        own = vars(self._own)
-        if not own:
-            size = 8 * self._shape[0] * self._shape[1]
-            raw = np.zeros(size + _ALIGNMENT, np.uint8)
-            start = -raw.ctypes.data % _ALIGNMENT
-            own.update(
-                card=None, tile=raw[start : start + size].view(np.float64).reshape(self._shape)
-            )
-        rows: NDArray[np.float64] = own["tile"]
-        if own["card"] is not card:
-            own["card"] = card
-            rows[tile.CARD :].reshape(-1)[: len(card)] = card
-        return rows
+class _Loaded(NamedTuple):
+    code: Code
+    address: int
+    size: int
+    """The bytes of its tile."""
 
 
 _LOADED: dict[tuple[Source, Form], _Loaded] = {}
@@ -69,5 +56,6 @@ def _loaded(source: Source, form: Form) -> _Loaded:
     with forking.compiling:
         if (source, form) not in _LOADED:
             code = Code(source.title, "gmid_kernels.lanes.compiling:compiled", source, form)
-            _LOADED[source, form] = _Loaded(code, form.lanes)
+            size = ctypes.CFUNCTYPE(ctypes.c_int64)(code.address("size"))()
+            _LOADED[source, form] = _Loaded(code, code.address("run"), size)
         return _LOADED[source, form]

@@ -22,6 +22,7 @@ STATUS, LOWEST, HIGHEST, FIRST_OUTPUT = range(4)
 
 # A point's status. One that is outside the table has OUTSIDE plus the number of the axis.
 FOUND, UNREACHABLE, NO_COMMON_BIAS, NO_BIN, OUTSIDE = range(5)
+UNSETTLED = -1
 
 MOST_COLUMNS = 32
 """Variables below this number are stored columns. The inputs follow."""
@@ -105,6 +106,7 @@ SEARCH = np.dtype(
         ("vds_slope", np.float64),
         ("vsb_slope", np.float64),
         ("trend", np.int64),  # as the knots go on
+        ("is_simple", np.int64),  # whether only one branch follows that trend
         ("target_columns", np.int64),
         ("output_columns", np.int64),
         ("target_steps", np.int64),
