@@ -40,3 +40,15 @@ def lagrange_denominators(x: Floats, first: Indices, count: Indices) -> Floats:
     pairs = present[:, :, None] & present[:, None, :] & ~np.eye(4, dtype=bool)
     differences = np.where(pairs, windows[:, :, None] - windows[:, None, :], 1.0)
     return np.asarray(present / differences.prod(axis=2))
+
+
+def weights(
+    x: Floats, first: Indices, count: Indices, cells: Indices, at: Floats
+) -> tuple[Indices, Floats]:
+    """For each coordinate in `at`, which lies in one of `cells`: four nodes, and their weights."""
+    present = np.arange(4) < count[cells, None]
+    nodes = first[cells, None] + np.where(present, np.arange(4), 0)
+    gaps = np.where(present, at[:, None] - x[nodes], 1.0)
+    return nodes, gaps.prod(axis=1, keepdims=True) / gaps * lagrange_denominators(x, first, count)[
+        cells
+    ]

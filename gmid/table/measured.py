@@ -14,7 +14,7 @@ from gmid.quantities import AXES
 from gmid.queries.interpolation import Interpolator
 from gmid.table import audit
 
-_POINTS = 10_000
+_POINTS = 20_000
 
 
 def build_table(model: Model, path: Path, header: Header, **options: Any) -> bool:
@@ -27,7 +27,9 @@ def build_table(model: Model, path: Path, header: Header, **options: Any) -> boo
 
     def measure(contents: Contents) -> dict[str, float]:
         contents.model = model
-        errors.update(audit.percentiles(Interpolator(contents), model, AXES, _POINTS))
+        errors.update(
+            audit.percentiles(Interpolator(contents), model, header.chosen_axes or AXES, _POINTS)
+        )
         return errors
 
     header = replace(header, errors=dict.fromkeys(goals, math.nan))
@@ -35,11 +37,10 @@ def build_table(model: Model, path: Path, header: Header, **options: Any) -> boo
     if stated and (
         missed := [f"{n} is {100 * e:.2g} % off" for n, e in errors.items() if e > stated]
     ):
-        given = [n for n in AXES if n not in header.chosen_axes and len(header.axes[n]) > 1]
         advice = (
-            f"Give {', '.join(given)} more nodes, or leave them out."
-            if given
-            else "Narrow it by giving some axes."
+            "Narrow it by giving some axes."
+            if header.chosen_axes
+            else "Leave out the axes that gmid may choose."
         )
         warn(f"{path} misses its tolerance of {100 * stated:g} %: {' and '.join(missed)}. {advice}")
     return is_new

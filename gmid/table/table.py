@@ -219,7 +219,11 @@ def _error_lines(header: Header) -> list[str]:
     )
     stated = header.attributes.get("tolerance")
     goal = f", for a tolerance of {100 * stated:g} %" if isinstance(stated, float) else ""
-    return [f"measured error at the 99th percentile{goal}: {found}"]
+    axes = ", ".join(header.chosen_axes) or "every axis"
+    return [
+        f"measured error{goal}: {found}",
+        f"  at the 99th percentile, between the nodes of {text.printable(axes)}",
+    ]
 
 
 def _in_reading_order(axes: Mapping[str, Floats]) -> Mapping[str, Floats]:

@@ -1,7 +1,8 @@
 """Choose the nodes of a table's axes so that it meets a stated error in few points.
 
 The model is evaluated along random lines, so the error of any nodes is known without a table.
-Each step gives one more node to the axis where it buys most for the growth of the table.
+Each step gives one more node to the axis where it buys most for the growth of the table. A check
+at random points then says whether that is enough.
 """
 
 import itertools
@@ -13,15 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmid.arguments import Floats, tidy
-from gmid.datasets.building import lines
+from gmid.datasets.building import lines, spot_check
 from gmid.datasets.building.lines import Lines
 from gmid.datasets.stencils import TWIN, Indices
 from gmid.errors import warn
 from gmid.models.base import Model
 
-MOST_POINTS = 50_000_000
+MOST_POINTS = 100_000_000
 
-_MARGIN = 0.85  # errors along one axis at a time are an estimate of those along all at once
+_MARGIN = 0.88  # of the tolerance, since another sample has another 99th percentile
+_FIRST_AIM = 0.8  # the lines take the axes' errors as independent, and so promise too much
 _DRAWS = 20_000
 _ROUND = {"temp": [27.0], "W": [10e-6]}  # the defaults of a query, which should be nodes
 
@@ -35,16 +37,29 @@ def choose(
     searches = {}
     for name in free:
         own = {**axes, name: _candidates(name, axes[name], model.edges.get(name, ()), parts)}
-        searches[name] = _Axis(name, Lines(model, name, own, list(tolerances)), limits)
+        searches[name] = _Axis(name, Lines(model, name, own, free, list(tolerances)), limits)
     given = math.prod(len(nodes) for name, nodes in axes.items() if name not in free)
-    while (excess := _percentile(searches)).max() > _MARGIN:
+    aim = _FIRST_AIM
+    while True:
+        has_room = _grow(searches, aim, MOST_POINTS / given)
+        chosen = {name: search.nodes for name, search in searches.items()}
+        shares = spot_check.percentiles(model, {**axes, **chosen}, free, list(tolerances)) / limits
+        if not has_room:
+            _warn_of_misses(model, tolerances, shares, given * math.prod(map(len, chosen.values())))
+        if not has_room or shares.max() <= _MARGIN:
+            return chosen
+        aim = _percentile(searches).max() * np.clip(_MARGIN / shares.max(), 0.7, 0.98)
+
+
+def _grow(searches: Mapping[str, "_Axis"], aim: float, most_points: float) -> bool:
+    """Add nodes until the lines show this share of the tolerance. False if there is no room."""
+    while _percentile(searches).max() > aim:
         best = max(searches.values(), key=lambda search: search.gain)
-        points = given * math.prod(len(search.nodes) for search in searches.values())
-        if best.gain == -math.inf or points > MOST_POINTS:
-            _warn_of_misses(model, tolerances, excess, points)
-            break
+        points = math.prod(len(search.nodes) for search in searches.values())
+        if best.gain == -math.inf or points > most_points:
+            return False
         best.grow()
-    return {name: search.nodes for name, search in searches.items()}
+    return True
 
 
 def _percentile(searches: Mapping[str, "_Axis"]) -> Floats:
@@ -103,7 +118,7 @@ class _Axis:
         twins += [edge + 1 for edge in edges if edge < ends[1] and steps(edge)]
         self._fixed = np.unique([*ends, *edges, *twins, *find(_ROUND.get(name, []))])
         random = np.random.default_rng(len(candidates))
-        odds = own.weights.ravel() + 1e-300
+        odds = own.weights.ravel().astype(np.float64) + 1e-300
         self._draws = np.divmod(random.choice(odds.size, _DRAWS, p=odds / odds.sum()), lines.COUNT)
         self._errors = own.errors(self._fixed, slice(None)) / self._limits
         self._take(self._fixed)
@@ -132,8 +147,10 @@ class _Axis:
 
     def _costs(self, errors: NDArray[Any], span: slice) -> Floats:
         """For each place: about how likely it is to pass the tolerance, but smooth."""
-        costs = np.log1p(np.square(np.square(2 * errors))).clip(max=5.0).sum(axis=1)
-        return np.asarray((costs * self._lines.weights[span]).mean(axis=1))
+        powers = np.square(np.square(2 * errors) + 1e-8).sum(axis=1)
+        return np.asarray(
+            (powers / (1 + powers / 5) * self._lines.weights[span]).mean(axis=1), np.float64
+        )
 
     def _with_one_more(
         self, cell: int, costs: Floats

@@ -23,9 +23,14 @@ class Lines:
     """`COUNT` lines along one axis, with a value at each candidate for a node and between them."""
 
     def __init__(
-        self, model: Model, name: str, axes: Mapping[str, Floats], names: Sequence[str]
+        self,
+        model: Model,
+        name: str,
+        axes: Mapping[str, Floats],
+        free: Sequence[str],
+        names: Sequence[str],
     ) -> None:
-        """`axes` has the candidates of `name`, and the extent of the others."""
+        """`axes` has the candidates of `name`, and the extent of the other `free` axes."""
         self.candidates = candidates = axes[name]
         self.edges = model.edges.get(name, np.empty(0))
         number, sized = AXES.index(name), name in ("L", "W")
@@ -33,11 +38,11 @@ class Lines:
         places = np.concatenate([candidates, between])
         self._x = np.array([coordinate(number, place) for place in places.tolist()])
 
-        bases = sampling.points(axes, AXES, COUNT, seed=1 + number)
+        bases = sampling.points(axes, free, COUNT, seed=1 + number)
         if name in AXES[:3]:
             bases[:3] = np.repeat(bases[:3, ::_SHARING], _SHARING, axis=1)
         points = np.repeat(bases[:, :, None], len(places), axis=2)
-        points[number] = np.maximum(places, _LEAST_VDS) if name == "vds" else places
+        points[number] = lifted(name, places)
         needed = list(dict.fromkeys(["id", "gm", *names]))
         found = model.compute(points.reshape(len(AXES), -1), needed)
         found = found.reshape(-1, COUNT, len(places))
@@ -45,12 +50,7 @@ class Lines:
             :, len(candidates) :
         ]
 
-        values = found[[needed.index(own) for own in names]]
-        for row, quantity in zip(values, map(quantities.find, names), strict=True):
-            if name == "W":
-                row /= places**quantity.width_power
-            elif name == "vds" and not model.saturation_only:
-                row /= np.tanh(points[number] / VDS_SCALE) ** quantity.vds_power
+        values = per_unit(model, name, names, found[[needed.index(own) for own in names]], points)
         # Places come first, so that gathering a stencil copies whole rows.
         self._values = np.ascontiguousarray(values.transpose(2, 0, 1))
         with np.errstate(all="ignore"):
@@ -58,24 +58,23 @@ class Lines:
 
         share = np.diff(np.log(candidates) if sized else candidates)
         share = np.where(between < sampling.lowest(name, candidates), _UNSAMPLED * share, share)
-        self.weights = (share / share.sum())[:, None] * conducting.T
+        self.weights = ((share / share.sum())[:, None] * conducting.T).astype(np.float32)
         """How likely a query is at each place between candidates, on each line."""
 
     def errors(self, chosen: Indices, span: slice) -> NDArray[np.float32]:
         """Relative errors with these candidates as nodes, by place in `span`, quantity and line."""
-        first, count = stencils.stencils(self.candidates[chosen], self.edges)
-        denominators = stencils.lagrange_denominators(self._x[chosen], first, count)
         places = np.arange(len(self.candidates) - 1)[span]
         cell = np.searchsorted(chosen, places, side="right") - 1
         places = places + len(self.candidates)
-        present = np.arange(4) < count[cell, None]
-        nodes = chosen[first[cell, None] + np.where(present, np.arange(4), 0)]
-        gaps = np.where(present, self._x[places, None] - self._x[nodes], 1.0)
-        weights = gaps.prod(axis=1, keepdims=True) / gaps * denominators[cell]
+        stencil = stencils.stencils(self.candidates[chosen], self.edges)
+        nodes, weights = stencils.weights(self._x[chosen], *stencil, cell, self._x[places])
+        nodes = chosen[nodes]
         with np.errstate(all="ignore"):
             errors = -self._logs[places]
             for k in range(4):
                 errors += weights[:, k, None, None].astype(np.float32) * self._logs[nodes[:, k]]
+            if np.isfinite(errors.sum()):
+                return errors
             # Where a stencil has no logarithm, the interpolator takes the values themselves.
             place, quantity, line = np.nonzero(~np.isfinite(errors))
             plain = (weights[place] * self._values[nodes[place].T, quantity, line].T).sum(axis=1)
@@ -88,6 +87,23 @@ class Lines:
         with np.errstate(all="ignore"):
             change = np.nan_to_num(self._logs[cell + 1] - self._logs[cell])
         return np.abs(change) * (self.weights[cell] > 0)
+
+
+def lifted(name: str, places: Floats) -> Floats:
+    return np.maximum(places, _LEAST_VDS) if name == "vds" else places
+
+
+def per_unit(
+    model: Model, axis: str, names: Sequence[str], values: Floats, points: Floats
+) -> Floats:
+    """The values at these points, over what the interpolator takes them to follow along an axis."""
+    at = points[AXES.index(axis)]
+    for row, quantity in zip(values, map(quantities.find, names), strict=True):
+        if axis == "W":
+            row /= at**quantity.width_power
+        elif axis == "vds" and not model.saturation_only:
+            row /= np.tanh(at / VDS_SCALE) ** quantity.vds_power
+    return values
 
 
 def _means(values: Floats) -> Floats:
