@@ -117,7 +117,7 @@ def main(count: int = 500) -> None:
         job = read_recipe(RECIPE, Path(folder))[0]
         build_table(job.model, job.path, job.header, progress=False)
         tables = {"usual grid": gmid.open_table(job.path)}
-        tables |= {source: gmid.open_table(source) for source in DEFAULTS}
+        tables |= {source: gmid.open_table(gmid.open_table(source).path) for source in DEFAULTS}
 
         print("Lookups: error at the 99th percentile, in %")
         errors = {name: lookup_errors(table, 40 * count) for name, table in tables.items()}

@@ -2,69 +2,55 @@
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 
-import compiled
-from gmid_kernels.ekv26 import kernels
-from gmid_kernels.ekv26.device import Card
-from gmid_kernels.jit import FAST
+from gmid_kernels.lanes import compiling
+from gmid_kernels.lanes.graph import Node
+from gmid_kernels.lanes.program import Program
+from gmid_kernels.lanes.schedule import schedule
+from gmid_kernels.lanes.tile import DEVICE, FIRST_PASS
+from gmid_kernels.lanes.trace import Form
 
 _LENGTH, _REPEATS = 1024, 20_000
 OPERATIONS = _LENGTH * _REPEATS
 """How many each microkernel does."""
 
 
-@numba.njit(fastmath=set(FAST), error_model="numpy")
-def _roots(x: Any) -> None:
+@numba.njit(error_model="numpy")
+def _roots(x: Any, offset: Any) -> None:
     for _ in range(_REPEATS):
         for i in range(len(x)):
-            x[i] = math.sqrt(x[i] + 1.1)
+            x[i] = math.sqrt(x[i] + offset)
 
 
-@numba.njit(fastmath=set(FAST), error_model="numpy")
-def _divisions(x: Any) -> None:
+@numba.njit(error_model="numpy")
+def _divisions(x: Any, offset: Any) -> None:
     for _ in range(_REPEATS):
         for i in range(len(x)):
-            x[i] = 1.3 / (x[i] + 1.1)
+            x[i] = offset / (x[i] + offset)
 
 
-def microkernels() -> dict[str, Callable[[], None]]:
+def microkernels(dtype: Any) -> dict[str, Callable[[], None]]:
     """Loops of independent square roots, and of divisions, in the L1 cache."""
-    raw = np.ones(_LENGTH + 8)
-    aligned = raw[-raw.ctypes.data % 64 // 8 :][:_LENGTH]
-    return {"roots": lambda: _roots(aligned), "divisions": lambda: _divisions(aligned)}
+    raw = np.ones(_LENGTH + 16, dtype)
+    aligned = raw[-raw.ctypes.data % 64 // raw.itemsize :][:_LENGTH]
+    loops = {"sqrt": _roots, "divide": _divisions}
+    return {name: functools.partial(loop, aligned, dtype(1.1)) for name, loop in loops.items()}
 
 
-@functools.cache
-def _routines() -> dict[str, Any]:
-    kernel = kernels.fill["float32"]
-    kernel.compile()
-    return compiled.routines(kernel.function)
-
-
-def operations(card: Card) -> tuple[float, float]:
-    """Square roots and divisions for each point of a grid, read from the compiled stages.
+def operations(program: Program, form: Form, outputs: int) -> Counter[str]:
+    """For each point of a grid, with so many of its outputs.
 
     It counts only what no point can do without: one Newton pass where there is series
     resistance, and nothing for the terms that a whole sweep shares or for idle lanes.
     """
-    resistive = card.rsh * card.hdif > 0
-    runs = dict.fromkeys(("device_", "gate_full", "internals_"), 0)
-    runs |= {"theta_": card.e0 == 0, "ionization_": card.iba != 0, "guess_end_": 2}
-    calls: dict[str, int] = {}
-    for name in _routines():
-        if name.endswith("_full_stage") or (resistive and name.endswith("_newton_stage")):
-            calls[name] = next((n for start, n in runs.items() if name.startswith(start)), 1)
-    if resistive:
-        calls |= {"_step": 1, "_add_part": sum(map(bool, (card.cj, card.cjsw, card.cjswg)))}
-    roots = divisions = 0.0
-    for name, count in calls.items():
-        loop = compiled.own_loop(_routines()[name])
-        if loop is None:
-            raise SystemExit(f"{name} is not vectorised, so the bound cannot be counted.")
-        roots, divisions = roots + count * loop.roots, divisions + count * loop.divisions
-    return roots, divisions
+    blocks = schedule(compiling.traced(program.source, form)).blocks
+    wanted = (1 << outputs) - 1
+    used = (b for b in blocks if b.level != DEVICE and (b.mask >= FIRST_PASS or b.mask & wanted))
+    steps = (step for block in used for stage in block.stages for step in stage)
+    return Counter(step.operation for step in steps if isinstance(step, Node))

@@ -1,34 +1,29 @@
-"""How fast the EKV 2.6 kernel gives all 16 stored quantities, beside its peers and its bound.
+"""How fast the EKV 2.6 kernel gives all 16 stored quantities, beside NumPy and its bound.
 
-Run `python benchmarks/kernel.py` on a quiet machine. Much of its minute or two is compilation.
-Every contestant's results are checked against NumPy's before any is timed.
+Run `python benchmarks/kernel.py` on a quiet machine. Every contestant's results are checked
+against NumPy's before any is timed.
 """
 
 import argparse
-import contextlib
 import functools
 import math
-import multiprocessing
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable
 from typing import Any, NamedTuple
-from unittest import mock
 
 import numpy as np
 
 import bound
-import compiled
 import gmid
 import numpy_ekv26
 import timing
 from gmid.datasets.building import build
-from gmid.models.ekv26.model import _TOLERANCE, Ekv26
+from gmid.models.ekv26.model import Ekv26
 from gmid.quantities import AXES
-from gmid_kernels.ekv26 import kernels
-from gmid_kernels.ekv26.layout import TILE
-from gmid_kernels.tile import new_tile
-from one_loop import OneLoop
+from gmid_kernels import entries
+from gmid_kernels.lanes import compiling, emit, program
+from gmid_kernels.lanes.schedule import schedule
+from gmid_kernels.lanes.trace import Form
+from gmid_kernels.native import machine
 
 GRID = {
     "temp": np.array([27.0]),
@@ -38,188 +33,123 @@ GRID = {
     "vds": np.linspace(0, 1.8, 73),
     "vgs": np.linspace(0, 1.8, 73),
 }
-for _axis in GRID.values():
-    _axis.flags.writeable = False
 POINTS = math.prod(map(len, GRID.values()))
-SHEET = len(GRID["vds"]) * len(GRID["vgs"])
+SWEEP, SHEET = len(GRID["vgs"]), len(GRID["vds"]) * len(GRID["vgs"])
+SLAB = len(GRID["vsb"]) * SHEET
 STORED = Ekv26.stored
-SAMPLE = slice(None, None, 101)
+MODELS: dict[str, Any] = {"series resistance": gmid.load_model("generic180", "nmos")}
+MODELS = {"RSH = 0": MODELS["series resistance"].replace(rsh=0), **MODELS}
+
+Slab = Callable[[int], Any]
+"""The values at one length, with a row for each name, in memory that is used again."""
 
 
 class Entry(NamedTuple):
-    method: str
-    resistive: bool = False
-    scalar: bool = False
-    threads: int = 1
-    names: tuple[str, ...] = STORED
+    make: Callable[[Any], Slab]
+    tolerance: float
 
 
-ROWS = {
-    "gmid": Entry("grid"),
-    "gmid, two threads": Entry("grid", threads=2),
-    "gmid, vectorisation off": Entry("grid", scalar=True),
-    "one loop": Entry("one loop"),
-    "one loop, vectorisation off": Entry("one loop", scalar=True),
-    "NumPy": Entry("numpy"),
-    "gmid, id gm gds cgg only": Entry("grid", names=("id", "gm", "gds", "cgg")),
-    "gmid, id only": Entry("grid", names=("id",)),
-    "gmid, scattered": Entry("scattered"),
-    "gmid, scattered, two threads": Entry("scattered", threads=2),
-    "gmid, scattered, vectorisation off": Entry("scattered", scalar=True),
-}
-ENTRIES = [
-    entry._replace(resistive=resistive)
-    for entry in ROWS.values()
-    for resistive in (False, True)
-    if not (resistive and entry.method == "one loop")
-]
+def on_grid(model: Any, form: Form, count: int = len(STORED), width: int | None = None) -> Slab:
+    """With `width`, so many lanes are computed at a time."""
+    out = np.zeros((count, SLAB), np.float32 if form.stores_single else np.float64)
+    (address, tile), engine = model.program.ready(form), None
+    if width:
+        stages = schedule(compiling.traced(model.program.source, form))
+        engine = machine.link([machine.assemble(emit.module(stages, form, width))])
+        address = engine.get_function_address("run")
+    grid = np.concatenate(list(GRID.values())), np.cumsum([0, *map(len, GRID.values())])
+    results = np.arange(count), out.itemsize, out.view(np.uint8)
+
+    def slab(number: int, kept_alive: Any = engine) -> Any:
+        rows = SLAB // SWEEP
+        entries.fill(address, tile, *grid, number * rows, (number + 1) * rows, *results)
+        return out
+
+    return slab
 
 
-@functools.cache
-def model_of(resistive: bool) -> Any:
-    model = gmid.load_model("generic180", "nmos")
-    return model if resistive else model.replace(rsh=0)
-
-
-@functools.cache
-def shuffled() -> tuple[Any, Any]:
-    """The grid's points in random order, and where each of them went."""
-    order = np.random.default_rng(0).permutation(POINTS)
-    mesh = np.reshape(np.meshgrid(*GRID.values(), indexing="ij"), (len(AXES), -1))
-    return np.ascontiguousarray(mesh[:, order]), np.argsort(order)
-
-
-@functools.cache
-def one_loop() -> OneLoop:
-    return OneLoop(model_of(False).card)
-
-
-@functools.cache
-def table_memory() -> Any:
-    """Two halves, one for each thread. It is reused, so that page faults are not timed."""
-    return np.zeros((2, len(STORED), POINTS // 2), np.float32)
-
-
-@functools.cache
-def scattered_memory() -> Any:
-    return np.zeros((len(STORED), POINTS))
-
-
-def fill_scattered(model: Any, threads: int) -> Any:
+def scattered(model: Any) -> Slab:
     """What `model.evaluate` runs, without its checks of the input and its fresh arrays."""
-    points, out, chosen = shuffled()[0], scattered_memory(), np.arange(len(STORED))
+    mesh = np.reshape(np.meshgrid(*GRID.values(), indexing="ij"), (len(AXES), -1))
+    # The first slab stays as it is, to be checked.
+    mesh[:, SLAB:] = mesh[:, SLAB + np.random.default_rng(0).permutation(POINTS - SLAB)]
+    slabs = [np.ascontiguousarray(part) for part in np.split(mesh, POINTS // SLAB, axis=1)]
+    out, ready = np.zeros((len(STORED), SLAB)), model.program.ready(program.POINTS)
 
-    def work(start: int, stop: int) -> None:
-        tile = new_tile(TILE, model.card)
-        kernels.evaluate.run(tile, points, start, stop, chosen, _TOLERANCE["float64"], out)
+    def slab(number: int) -> Any:
+        entries.evaluate(*ready, slabs[number], 0, SLAB, np.arange(len(STORED)), out)
+        return out
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(work, (0, POINTS // 2), (POINTS // 2, POINTS)))
-    return out
-
-
-def compute(entry: Entry) -> Any:
-    """The results in equal blocks of points, each with a row for each name."""
-    model, axes, halves = model_of(entry.resistive), list(GRID.values()), table_memory()
-    if entry.method == "scattered":
-        return [fill_scattered(model, entry.threads)]
-    if entry.method == "grid":
-        half = POINTS // len(GRID["vgs"]) // 2
-        slabs = range(half), range(half, 2 * half)
-        with ThreadPoolExecutor(entry.threads) as pool:
-            list(
-                pool.map(lambda rows, out: model.fill(axes, rows, entry.names, out), slabs, halves)
-            )
-        return halves
-    whole = halves.reshape(len(STORED), POINTS)
-    if entry.method == "one loop":
-        one_loop().fill(axes, entry.names, whole)
-    else:
-        fill_with_numpy(model, whole)
-    return [whole]
+    return slab
 
 
-def fill_with_numpy(model: Any, out: Any) -> None:
+def with_numpy(model: Any, tolerance: float = 1e-5) -> Slab:
     """A sheet at a time, so that the temporaries stay in cache, and to float32's accuracy."""
-    sweeps = {"vds": GRID["vds"][:, None], "vgs": GRID["vgs"], "W": GRID["W"][0]}
-    sheets = out.reshape(len(STORED), len(GRID["L"]), len(GRID["vsb"]), len(GRID["vds"]), -1)
-    for i, j in np.ndindex(sheets.shape[1:3]):
-        point = sweeps | {"L": GRID["L"][i], "vsb": GRID["vsb"][j], "temp": GRID["temp"][0]}
-        results = numpy_ekv26.evaluate(model.parameters, model.polarity, tolerance=1e-5, **point)
-        for row, name in enumerate(STORED):
-            sheets[row, i, j] = results[name]
+    out = np.zeros((len(STORED), len(GRID["vsb"]), len(GRID["vds"]), SWEEP))
+    sweeps = {"vds": GRID["vds"][:, None], "vgs": GRID["vgs"], "W": GRID["W"][0], "temp": 27.0}
+
+    def slab(number: int) -> Any:
+        for k, vsb in enumerate(GRID["vsb"]):
+            at = sweeps | {"L": GRID["L"][number], "vsb": vsb, "tolerance": tolerance}
+            results = numpy_ekv26.evaluate(model.parameters, model.polarity, **at)
+            for row, name in enumerate(STORED):
+                out[row, k] = results[name]
+        return out.reshape(len(STORED), -1)
+
+    return slab
 
 
-def run(entry: Entry) -> None:
-    compute(entry)
+ENTRIES = {
+    "float32": Entry(lambda m: on_grid(m, program.GRID_IN_SINGLE), 1e-4),
+    "  id, gm, gds and gmb only": Entry(lambda m: on_grid(m, program.GRID_IN_SINGLE, 4), 1e-4),
+    "  one lane at a time": Entry(lambda m: on_grid(m, program.GRID_IN_SINGLE, width=1), 1e-4),
+    "float32, computed in float64": Entry(lambda m: on_grid(m, program.GRID_INTO_SINGLE), 1e-6),
+    "float64": Entry(lambda m: on_grid(m, program.GRID), 1e-11),
+    "float64, scattered points": Entry(scattered, 1e-11),
+    "NumPy": Entry(with_numpy, 1e-6),
+}
 
 
-def sample(entry: Entry) -> dict[str, Any]:
-    """Results at some of the grid's points, and a check that the build is what it claims."""
-    table_memory().fill(np.nan)
-    scattered_memory().fill(np.nan)
-    values = np.concatenate(list(compute(entry)), axis=1)
-    if entry.method == "one loop" and bool(compiled.own_loop(one_loop().loop)) == entry.scalar:
-        raise SystemExit("The one-loop kernel is not vectorised as its label says.")
-    chosen = shuffled()[1][SAMPLE] if entry.method == "scattered" else SAMPLE
-    return {name: values[row, chosen].astype(float) for row, name in enumerate(entry.names)}
+def disagreement(found: Any, expected: Any) -> float:
+    """The largest relative difference. Near the end of float32's range it is an absolute one."""
+    biased = np.arange(SLAB) % SHEET >= SWEEP  # at VDS = 0, ID is 0
+    expected = expected[: len(found)]
+    return float((np.abs(found - expected) / np.maximum(np.abs(expected), 1e-33))[:, biased].max())
 
 
-def disagreement(found: dict[str, Any], expected: dict[str, Any]) -> float:
-    """The largest relative difference, with capacitances relative to Cgg."""
-    biased = np.arange(POINTS)[SAMPLE] % SHEET >= len(GRID["vgs"])  # at VDS = 0, ID is 0
-    errors = []
-    for name, values in found.items():
-        scale = np.abs(expected["cgg" if name.startswith("c") else name])
-        errors.append((np.abs(values - expected[name]) / np.maximum(scale, 1e-37))[biased])
-    return float(np.max(errors))
-
-
-@contextlib.contextmanager
-def builds() -> Iterator[Callable[[Callable[[Entry], Any], Entry], Any]]:
-    """Gives a way to call a function here, or in a process whose vectoriser is off."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        with mock.patch.dict(os.environ, NUMBA_LOOP_VECTORIZE="0"):
-            pool.submit(int).result()
-        yield lambda call, entry: pool.submit(call, entry).result() if entry.scalar else call(entry)
+def whole_grid(slab: Slab) -> None:
+    for number in range(POINTS // SLAB):
+        slab(number)
 
 
 def report(seconds: dict[Any, float]) -> None:
-    def cells(entry: Entry) -> list[str]:
-        if entry not in seconds:
-            return ["", ""]
-        usual = seconds[
-            Entry("scattered" if entry.method == "scattered" else "grid", entry.resistive)
-        ]
-        ratio = usual / seconds[entry]
-        relative = f"{ratio:.2f}×" if ratio >= 1 else f"1/{1 / ratio:.2f}"
-        return [f"{POINTS / seconds[entry] / 1e6:.2f}", relative]
+    def cells(label: str, card: str) -> list[str]:
+        own = seconds[label, card]
+        return [f"{POINTS / own / 1e6:.2f}", f"{own / seconds['float32', card]:.2f}×"]
 
-    rows = [[label, *cells(e), *cells(e._replace(resistive=True))] for label, e in ROWS.items()]
-    heading = ["", "RSH = 0", "relative", "series resistance", "relative"]
-    timing.print_table("Million points/s, on one thread unless stated", heading, rows)
+    rows = [[label, *(cell for card in MODELS for cell in cells(label, card))] for label in ENTRIES]
+    heading = ["", *(cell for card in MODELS for cell in (card, "time"))]
+    timing.print_table("Million points/s on one thread", heading, rows)
 
-    root, division = (seconds[name] / bound.OPERATIONS for name in ("roots", "divisions"))
     rows = []
-    for label, resistive in (("RSH = 0", False), ("series resistance", True)):
-        roots, divisions = bound.operations(model_of(resistive).card)
-        least = roots * root + divisions * division
-        share = least * POINTS / seconds[Entry("grid", resistive)]
-        rows.append([label, f"{roots:g}", f"{divisions:g}", f"{1e-6 / least:.1f}", f"{share:.0%}"])
-    timing.print_table(
-        f"The bound on one thread, at {root * 1e9:.3f} ns a square root "
-        f"and {division * 1e9:.3f} ns a division",
-        ["", "roots", "divisions", "million points/s", "reached"],
-        rows,
-    )
+    for label, form in (("float32", program.GRID_IN_SINGLE), ("float64", program.GRID)):
+        for card, model in MODELS.items():
+            counts = bound.operations(model.program, form, len(STORED))
+            least = (
+                sum(counts[n] * seconds[n, label] for n in ("sqrt", "divide")) / bound.OPERATIONS
+            )
+            reached = f"{least * POINTS / seconds[label, card]:.0%}"
+            numbers = (str(counts["sqrt"]), str(counts["divide"]), f"{1e-6 / least:.1f}")
+            rows.append([f"{label}, {card}", *numbers, reached])
+    heading = ["", "roots", "divisions", "million points/s", "reached"]
+    timing.print_table("The bound on one thread", heading, rows)
 
 
 def report_sustained(rounds: int) -> None:
     """Threads as a build uses them, for long enough that starting them does not count."""
     axes = GRID | {"L": np.geomspace(0.18e-6, 10e-6, 16 * len(GRID["L"]))}
     rows = []
-    for label, resistive in (("RSH = 0", False), ("series resistance", True)):
-        model = model_of(resistive)
+    for label, model in MODELS.items():
         header = build.plan(model, axes)
         runs = {n: functools.partial(build.compute_only, model, header, n) for n in (1, 2)}
         one, two = timing.best_times(runs, rounds).values()
@@ -231,23 +161,21 @@ def report_sustained(rounds: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5, help="times that each contestant runs")
+    parser.add_argument("--rounds", type=int, default=4, help="times that each contestant runs")
     rounds = parser.parse_args().rounds
     print(timing.hardware())
-    print(f"generic180:nmos, {POINTS:,} points: 32 L × 73 vgs × 73 vds × 11 vsb, into float32.")
-    print("Scattered: the same points shuffled, into float64.", flush=True)
-    with builds() as call:
-        samples = {entry: call(sample, entry) for entry in ENTRIES}
-        errors = [disagreement(v, samples[Entry("numpy", e.resistive)]) for e, v in samples.items()]
-        if not np.max(errors) < 1e-6:
-            raise SystemExit(f"{ENTRIES[np.argmax(errors)]} is {np.max(errors):.1e} from NumPy.")
-        print(f"All agree with NumPy within {max(errors):.1e}.", flush=True)
-        contestants: dict[Any, Any] = bound.microkernels()
-        for microkernel in contestants.values():
-            microkernel()
-        contestants |= {entry: functools.partial(call, run, entry) for entry in ENTRIES}
-        seconds = timing.best_times(contestants, rounds)
-    report(seconds)
+    print(f"generic180:nmos, {POINTS:,} points: 32 L × 73 vgs × 73 vds × 11 vsb.", flush=True)
+    contestants: dict[Any, Any] = {}
+    for card, model in MODELS.items():
+        expected = with_numpy(model, 1e-14)(0)
+        for label, entry in ENTRIES.items():
+            slab = entry.make(model)
+            if not (error := disagreement(slab(0), expected)) < entry.tolerance:
+                raise SystemExit(f"{label} with {card} is {error:.1e} from NumPy.")
+            contestants[label, card] = functools.partial(whole_grid, slab)
+    for dtype in (np.float32, np.float64):
+        contestants |= {(n, dtype.__name__): run for n, run in bound.microkernels(dtype).items()}
+    report(timing.best_times(contestants, rounds))
     report_sustained(rounds)
 
 

@@ -87,8 +87,10 @@ def main() -> None:
         table.save(Path(folder, "usual.mat"))
         peer = pygmid.Lookup(str(Path(folder, "usual.mat")))
         print(hardware(), end="\n\n")
-        speed(table, peer)
-        print()
+        for title, own in (("On the model", gmid.open_table(model)), ("On the table", table)):
+            print(title)
+            speed(own, peer)
+            print()
         accuracy(model, table, peer)
 
 

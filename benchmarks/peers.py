@@ -1,8 +1,8 @@
 """gmid beside VerilogAE, VACASK and NumPy, on the same model, points and 16 quantities.
 
 Run `python benchmarks/peers.py [FIGURE]`. It needs the `sim` extra and `pip install verilogae`.
-The peers run gmid's exported Verilog-A. VerilogAE cannot solve series resistance, so RSH is 0.
-Compilation is not timed for anyone, and neither is VACASK's start-up.
+The peers run gmid's exported Verilog-A. VerilogAE cannot solve series resistance, so it runs
+only with RSH = 0. Compilation is not timed for anyone, and neither is VACASK's start-up.
 """
 
 import functools
@@ -21,7 +21,8 @@ import timing
 from gmid.datasets.building import build
 from gmid.simulators import vacask
 
-MODEL: Any = gmid.load_model("generic180", "nmos").replace(rsh=0)
+RESISTIVE: Any = gmid.load_model("generic180", "nmos")
+MODEL = RESISTIVE.replace(rsh=0)
 STORED = MODEL.stored
 LENGTH, WIDTH = 0.5e-6, 10e-6
 SIDE = 100
@@ -35,16 +36,16 @@ def body_biases(points: int) -> Any:
     return np.linspace(0, 1, points // SIDE**2)
 
 
-def with_gmid(points: int, threads: int) -> Callable[[], None]:
+def with_gmid(model: Any, points: int, threads: int) -> Callable[[], None]:
     axes = {"L": LENGTH, "W": WIDTH, "temp": 27, "vgs": VGS, "vds": VDS}
-    header = build.plan(MODEL, axes | {"vsb": body_biases(points)})
-    return functools.partial(build.compute_only, MODEL, header, threads)
+    header = build.plan(model, axes | {"vsb": body_biases(points)})
+    return functools.partial(build.compute_only, model, header, threads)
 
 
-def with_numpy(points: int) -> list[dict[str, Any]]:
+def with_numpy(model: Any, points: int) -> list[dict[str, Any]]:
     at = {"L": LENGTH, "W": WIDTH, "temp": 27.0, "vgs": VGS, "vds": VDS[:, None]}
     return [
-        numpy_ekv26.evaluate(MODEL.parameters, "nmos", vsb=v, **at) for v in body_biases(points)
+        numpy_ekv26.evaluate(model.parameters, "nmos", vsb=v, **at) for v in body_biases(points)
     ]
 
 
@@ -63,7 +64,7 @@ def with_verilogae(points: int) -> dict[str, Any]:
     return {name: module.functions[name].eval(temperature=300.15, **given) for name in STORED}
 
 
-def with_vacask(points: int, side: int = SIDE) -> dict[str, Any]:
+def with_vacask(model: Any, points: int, side: int = SIDE) -> dict[str, Any]:
     biases = body_biases(points)
     sweep = f'parameter="dc" from={VGS[0]} to={VGS[-1]} mode="lin" points={side - 1}'
     netlist = f"""A DC sweep
@@ -83,27 +84,37 @@ control
   analysis grid op
 endc
 """
-    vectors = vacask.run(netlist, {"m.va": MODEL.to_verilog_a()})["grid"]
+    vectors = vacask.run(netlist, {"m.va": model.to_verilog_a()})["grid"]
     return {name: vectors[f"m1.{name}"] for name in STORED}
 
 
-def check_agreement() -> None:
-    exact = MODEL.evaluate(L=LENGTH, W=WIDTH, vgs=VGS, vds=VDS[:, None])
-    found = (with_numpy(SIDE**2)[0], with_verilogae(SIDE**2), with_vacask(SIDE**2))
-    for results in found:
-        for name in STORED:
-            np.testing.assert_allclose(np.ravel(results[name]), exact[name].ravel(), rtol=1e-5)
+def peers_of(model: Any) -> dict[str, Callable[[int], Any]]:
+    own = {"NumPy": with_numpy, "VACASK": with_vacask}
+    peers: dict[str, Any] = {name: functools.partial(run, model) for name, run in own.items()}
+    return peers if model is RESISTIVE else peers | {"VerilogAE": with_verilogae}
 
 
-def measure(points: int) -> dict[str, float]:
+def check_agreement(model: Any) -> None:
+    exact = model.evaluate(L=LENGTH, W=WIDTH, vgs=VGS, vds=VDS[:, None])
+    for peer, run in peers_of(model).items():
+        results = run(SIDE**2)[0] if peer == "NumPy" else run(SIDE**2)
+        worst = max(np.abs(np.ravel(results[n]) / exact[n].ravel() - 1).max() for n in STORED)
+        # With inner nodes, a simulator stops at its own usual tolerance.
+        if not worst < (1e-2 if model is RESISTIVE else 1e-5):
+            raise SystemExit(f"{peer} is {worst:.1e} from gmid.")
+        print(f"{peer} agrees within {worst:.1e}, with RSH = {model.parameters['rsh']:g}.")
+
+
+def measure(model: Any, points: int) -> dict[str, float]:
     contestants: dict[str, Any] = {
-        "gmid, two threads": with_gmid(points, 2),
-        "gmid, one thread": with_gmid(points, 1),
+        "gmid, two threads": with_gmid(model, points, 2),
+        "gmid, one thread": with_gmid(model, points, 1),
     }
     if points <= PEERS_UP_TO:
-        peers = {"NumPy": with_numpy, "VerilogAE": with_verilogae, "VACASK": with_vacask}
-        contestants |= {name: functools.partial(peer, points) for name, peer in peers.items()}
-        contestants["start-up"] = functools.partial(with_vacask, SIDE**2, side=2)
+        contestants |= {
+            name: functools.partial(run, points) for name, run in peers_of(model).items()
+        }
+        contestants["start-up"] = functools.partial(with_vacask, model, SIDE**2, side=2)
     seconds = timing.best_times(contestants, 3 if points < 10**8 else 1)
     if "start-up" in seconds:
         seconds["VACASK"] -= seconds.pop("start-up")
@@ -126,17 +137,30 @@ def draw(times: dict[int, dict[str, float]], path: str) -> None:
 
 def main() -> None:
     print(timing.hardware())
-    check_agreement()
-    times = {size: measure(size) for size in SIZES}
+    check_agreement(MODEL)
+    check_agreement(RESISTIVE)
+    times = {size: measure(MODEL, size) for size in SIZES}
     names = list(times[SIZES[0]])
     rows = [
         [f"{size:.0e}", *(f"{size / t[name] / 1e6:.3g}" if name in t else "" for name in names)]
         for size, t in times.items()
     ]
     timing.print_table("Million points/s", ["points", *names], rows)
-    at = times[PEERS_UP_TO]
-    rows = [[peer, *(f"{at[peer] / at[own]:.0f}×" for own in names[:2])] for peer in names[2:]]
-    timing.print_table(f"Ratios at {PEERS_UP_TO:,} points", ["against", *names[:2]], rows)
+    rows = [
+        [
+            f"{peer}{label}",
+            f"{PEERS_UP_TO / at[peer] / 1e6:.3g}",
+            *(f"{at[peer] / at[own]:.0f}×" for own in names[:2]),
+        ]
+        for label, at in (
+            ("", times[PEERS_UP_TO]),
+            (", series resistance", measure(RESISTIVE, PEERS_UP_TO)),
+        )
+        for peer in list(at)[2:]
+    ]
+    timing.print_table(
+        f"Ratios at {PEERS_UP_TO:,} points", ["against", "million points/s", *names[:2]], rows
+    )
     if len(sys.argv) > 1:
         draw(times, sys.argv[1])
 

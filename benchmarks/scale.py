@@ -17,6 +17,7 @@ from gmid.datasets.building import build
 from gmid.progress import byte_size
 
 AXES = {"W": "0.25u:100u:log8", "vgs": "0:1.8:12.5m", "vds": "0:1.8:25m", "vsb": "0:1.2:0.1"}
+AXES["temp"] = "-40,-12,27,75,125"
 SMALL = {"L": "0.18u:2u:log6", "W": "10u", "temp": "27"}
 SWEEP = "--gm 1m --gm-id 5:18:1 --L 0.2u:9u:log20 --vsb 0.05:0.95:0.3 --temp=-30,50,100"
 

@@ -56,4 +56,12 @@ def failure(what: str, log: bytes) -> SimulatorError:
     lines = [f"  {printable(line)[:200]}" for line in plain.splitlines() if line.strip()]
     if not lines:
         return SimulatorError(f"{what}, and left no log.")
-    return SimulatorError("\n".join([f"{what}. Its log ends:", *lines[-_LOG_LINES:]]))
+    return SimulatorError(
+        "\n".join([f"{what}. Its log ends:", *lines[-_LOG_LINES:], *_causes(lines)])
+    )
+
+
+def _causes(lines: list[str]) -> list[str]:
+    """ngspice goes on after a fatal error, which then lies far above the end."""
+    fatal = [line for line in lines[:-_LOG_LINES] if line.lstrip().startswith("Fatal")]
+    return ["Before that, it says:", *fatal[:2]] if fatal else []

@@ -69,8 +69,12 @@ def test_enzs_amplifiers_take_less_current(ngspice, topology, his_current):
 
 
 @pytest.mark.parametrize("name", ["buffer_improved", "differential"])
-def test_an_example_on_a_kit_is_confirmed_by_ngspice(kits, ngspice, name):
-    design = size(EXAMPLES / f"{name}.toml", progress=False)
+def test_an_example_on_a_kit_is_confirmed_by_ngspice(kits, ngspice, name, tmp_path):
+    """At two corners and two temperatures, since ngspice takes minutes for them all."""
+    text = (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+    fewer = text.replace(', "ff", "sf", "fs"', "").replace("-40, ", "")
+    (tmp_path / "spec.toml").write_text(fewer, encoding="utf-8")
+    design = size(tmp_path / "spec.toml", progress=False)
     design.verify(draws=0, progress=False)
     assert design.meets_spec
     assert design.limits.keys() - design.simulated.figures.keys() <= {"offset_sigma"}

@@ -322,3 +322,21 @@ def test_bad_options_are_refused_before_the_search(spec, capsys, options, compla
     printed = capsys.readouterr().err
     assert complaint in printed
     assert "Sizing" not in printed
+
+
+def test_fixed_widths_in_a_simple_ratio_are_no_units_of_each_other(spec):
+    design = sized(spec(tail='[params]\nw_load = "0.3u"\nw_nbias = "0.45u"\nw_pair = "0.3u"'))
+    assert design.parameters["w_nbias"] == 0.45e-6
+
+
+def test_sizes_that_bsim_refuses_are_warned_of_and_avoided(kits, spec):
+    """At ss, ngspice stops at an NMOS of 0.42 by 20 µm, whose PCLM is -0.0043."""
+    netlist = OTA.replace("1.5*wb", "wb").replace("u\n", "\n").replace("wp=10u", "wp=10")
+    fixed = ".param wl=2 wb=0.42 lb=20 mt=1 mr=1\n" + netlist
+    conditions = 'corner = ["tt", "ss"]\nvdd = 1.8\nvcm = 1.1\ncl = "1p"\nibias = "0.1u"\n'
+    path = spec('gbw = { min = "100k" }\n', conditions, netlist=fixed)
+    path.write_text(path.read_text().replace("generic180", "sky130"))
+    with pytest.warns(gmid.GmidWarning, match=r"size of M[56], .*\(ss\) .* simulators refuse it"):
+        analyse(path)
+    path.write_text(path.read_text() + "[free]\nwb = [0.42, 0.5]\n")
+    assert sized(path).parameters["wb"] > 0.42

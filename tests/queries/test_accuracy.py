@@ -32,7 +32,7 @@ def test_a_sized_device_meets_its_targets_on_the_model(table, mode):
 def test_check_finds_the_coarse_axis(make):
     report = make(L="0.5u:1u:log6", vsb=[0, 0.5, 1]).check()
     assert list(report) == ["nodes", "vgs", "vsb", "L", "all"]
-    assert report["nodes"]["id"] < 1e-7
+    assert report["nodes"]["id"] < 1e-5  # the rounding of single precision
     assert max(report["vgs"]["id"], report["L"]["id"]) < 1e-3
     assert min(report["vsb"]["id"], report["all"]["id"]) > 0.03
 

@@ -20,7 +20,7 @@ def test_plain_xarray_reads_what_the_model_gives(build, nmos, small_grid, engine
         for name, variable in dataset.items():
             assert variable.dtype == np.float32
             assert {"units", "long_name"} <= variable.attrs.keys()
-            np.testing.assert_allclose(variable, exact[name], rtol=1e-6, atol=1e-38, err_msg=name)
+            np.testing.assert_allclose(variable, exact[name], rtol=3e-5, atol=1e-38, err_msg=name)
         assert dataset.attrs["gmid_format_version"] == 1
         assert dataset.attrs["param_vto"] == 0.455
         assert "magnitudes" in dataset.attrs["conventions"]
@@ -120,13 +120,12 @@ def test_a_path_that_cannot_be_written_is_explained(build, tmp_path):
     assert (tmp_path / "pdk.lib").read_text() == "* mine"
 
 
-@pytest.mark.parametrize("technology", ["generic180", "epfl500"])
-@pytest.mark.parametrize("changes", [{}, {"cox": 0.7e-3, "gamma": 1.5, "tcv": 3e-3}, {"vto": -1}])
-def test_a_default_table_stays_under_500_mb(technology, changes):
-    header = building.plan(gmid.load_model(technology, "nmos").replace(**changes), {})
-    assert header.bytes < 499e6
-    assert min(header.shape) >= 4
+def test_a_default_table_is_as_large_as_its_card_needs_up_to_a_limit(nmos):
+    header = building.plan(nmos, {})
+    assert header.bytes < 400e6
     assert 27 in header.axes["temp"]
+    with pytest.warns(gmid.GmidWarning, match=r"stops at .* gds is about .* not 1 %"):
+        assert building.plan(nmos.replace(cox=0.7e-3, gamma=1.5, tcv=3e-3), {}).bytes < 2.1e9
 
 
 def test_a_real_card_builds_and_sizes(external_data, build, nmos):

@@ -29,10 +29,10 @@ STOPPED = f"""
 import itertools, os, sys, gmid.cli
 from gmid.models.ekv26.model import Ekv26
 fill, calls = Ekv26.fill, itertools.count()
-def stopping(*arguments):
+def stopping(*arguments, **options):
     if next(calls) == 40:
         os.kill(os.getpid(), int(sys.argv[2]))
-    fill(*arguments)
+    fill(*arguments, **options)
 Ekv26.fill = stopping
 gmid.build(gmid.load_model("generic180", "nmos"), sys.argv[1], **{GRID!r})
 """
@@ -51,7 +51,7 @@ def unbroken(nmos, tmp_path_factory):
 @pytest.fixture
 def slabs_computed(monkeypatch):
     computed, fill = [], Ekv26.fill
-    monkeypatch.setattr(Ekv26, "fill", lambda *a: (computed.append(a[2]), fill(*a))[1])
+    monkeypatch.setattr(Ekv26, "fill", lambda *a, **k: (computed.append(a[2]), fill(*a, **k))[1])
     return computed
 
 
@@ -113,8 +113,8 @@ def test_a_disk_that_fills_midway_spares_the_old_table(build, nmos, unbroken, mo
     old, fill, calls = path.read_bytes(), Ekv26.fill, []
     with contextlib.ExitStack() as stack, monkeypatch.context() as patch:
 
-        def filling(*arguments):
-            calls.append(fill(*arguments))
+        def filling(*arguments, **options):
+            calls.append(fill(*arguments, **options))
             if len(calls) == 10:
                 stack.enter_context(disk_that_ends_at(20_000_000))
 
@@ -129,7 +129,9 @@ def test_a_disk_that_fills_midway_spares_the_old_table(build, nmos, unbroken, mo
 
 def test_a_second_build_to_one_path_is_refused(build, nmos, tmp_path, unbroken, monkeypatch):
     begun, may_go_on, fill = threading.Event(), threading.Event(), Ekv26.fill
-    monkeypatch.setattr(Ekv26, "fill", lambda *a: (begun.set(), may_go_on.wait(60), fill(*a))[2])
+    monkeypatch.setattr(
+        Ekv26, "fill", lambda *a, **k: (begun.set(), may_go_on.wait(60), fill(*a, **k))[2]
+    )
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(gmid.build, nmos, tmp_path / "n.h5", **GRID)
         begun.wait(60)
@@ -153,8 +155,8 @@ def test_a_cluster_that_loses_a_worker_builds_the_same_table(nmos, tmp_path, unb
 
             fill, calls = Ekv26.fill, []
 
-            def filling(*arguments):
-                calls.append(fill(*arguments))
+            def filling(*arguments, **options):
+                calls.append(fill(*arguments, **options))
                 if len(calls) == 5:
                     with contextlib.suppress(FileExistsError):
                         marker.touch(exist_ok=False)

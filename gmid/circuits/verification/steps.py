@@ -9,6 +9,8 @@ from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.verification import decks, runs
 from gmid.circuits.verification.decks import Composer, Deck
 from gmid.models.export.cards import number
+from gmid.simulators.process import SimulatorError
+from gmid.units import engineering
 
 _POINTS = 1000  # for each edge, at least
 
@@ -32,7 +34,7 @@ def deck(solution: Solution, indices: list[int], step: float, windows: Floats) -
         composer.write(
             f"{index}-step.raw", (decks.vector(composer.names, "step ", n) for n in outputs)
         )
-    return composer.finish()
+    return composer.finish(transient=True)
 
 
 def simulate(solution: Solution, step: float, windows: Floats, *, shown: bool) -> list[Step]:
@@ -41,6 +43,11 @@ def simulate(solution: Solution, step: float, windows: Floats, *, shown: bool) -
 
         def gather(read: runs.Read, index: int) -> Step:
             found = read(f"{index}-step.raw", f"transient at {solution.where(index)}")
+            if (end := found["time"][-1]) < 1.99 * windows[index]:
+                raise SimulatorError(
+                    f"ngspice gave up its transient at {solution.where(index)}, after "
+                    f"{engineering(end, 's')}. Ease the options in --netlist's benches."
+                )
             first, *rest = (
                 found[decks.vector(own.names, "step ", n)] for n in solution.circuit.outputs
             )

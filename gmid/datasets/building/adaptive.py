@@ -20,8 +20,6 @@ from gmid.datasets.stencils import TWIN, Indices
 from gmid.errors import warn
 from gmid.models.base import Model
 
-MOST_POINTS = 100_000_000
-
 _MARGIN = 0.88  # of the tolerance, since another sample has another 99th percentile
 _FIRST_AIM = 0.8  # the lines take the axes' errors as independent, and so promise too much
 _DRAWS = 20_000
@@ -29,7 +27,11 @@ _ROUND = {"temp": [27.0], "W": [10e-6]}  # the defaults of a query, which should
 
 
 def choose(
-    model: Model, axes: Mapping[str, Floats], free: Sequence[str], tolerances: Mapping[str, float]
+    model: Model,
+    axes: Mapping[str, Floats],
+    free: Sequence[str],
+    tolerances: Mapping[str, float],
+    most_points: int,
 ) -> dict[str, Floats]:
     """Nodes for the `free` axes, over the extent that they have in `axes`."""
     limits = np.array(list(tolerances.values()))
@@ -41,7 +43,7 @@ def choose(
     given = math.prod(len(nodes) for name, nodes in axes.items() if name not in free)
     aim = _FIRST_AIM
     while True:
-        has_room = _grow(searches, aim, MOST_POINTS / given)
+        has_room = _grow(searches, aim, most_points / given)
         chosen = {name: search.nodes for name, search in searches.items()}
         shares = spot_check.percentiles(model, {**axes, **chosen}, free, list(tolerances)) / limits
         if not has_room:

@@ -27,6 +27,7 @@ _USUAL_ERRORS = {"id": 0.002, "gm": 0.002, "gds": 0.01, "cgg": 0.005}
 _FOR_KITS = {"id": 0.005, "gm": 0.005, "gds": 0.03, "cgg": 0.005}
 _LEAST_TOLERANCE, _MOST_TOLERANCE = 1e-4, 0.2
 _TOO_FINE_FOR_SINGLE = 5e-4
+_MOST_POINTS, _MOST_UNASKED = 100_000_000, 30_000_000  # about 6.4 and 1.9 GB
 
 
 def precision(dtype: DTypeLike, option: str = "dtype") -> str:
@@ -67,7 +68,9 @@ def plan(
     goals = tolerances(model, names, attributes.get("tolerance"))
     if goals and (free := [name for name in AXES if axes.get(name) is None]):
         attributes["chosen_axes"] = " ".join(free)
-    nodes = defaults.for_model(model, axes, goals)
+    nodes = defaults.for_model(
+        model, axes, goals, _MOST_UNASKED if tolerance is None else _MOST_POINTS
+    )
 
     is_fine = attributes.get("tolerance", 1.0) < _TOO_FINE_FOR_SINGLE
     holds = stored_type == "float32" and "idvar" not in names and model.holds_in_single(nodes)

@@ -1,4 +1,6 @@
-"""The default grid of a model: dense where its curves bend, and under 500 MB.
+"""The usual grid of a model: dense where its curves bend, and under 500 MB.
+
+It sets the extent of every default table, and the places among which nodes are chosen.
 
 Along VSB and temperature the error comes from the threshold sliding the bend of moderate inversion
 past a fixed VGS, so those axes get nodes by how far it slides. VDS takes what is left, because
@@ -90,7 +92,7 @@ def usual_axes(model: Model) -> Axes:
 
 
 def for_model(
-    model: Model, given: Mapping[str, Any], tolerances: Mapping[str, float] | None = None
+    model: Model, given: Mapping[str, Any], tolerances: Mapping[str, float], most_points: int
 ) -> Axes:
     """The axes in `given`, and the others: the usual ones, or those that meet `tolerances`."""
     usual = usual_axes(model)
@@ -98,6 +100,6 @@ def for_model(
     axes = {name: usual[name] if name in free else axis(name, given[name]) for name in AXES}
     model.check_geometry(axes["L"][:, None], axes["W"][None, :])
     if tolerances and (free := [name for name in free if len(axes[name]) > 1]):
-        chosen = adaptive.choose(model, axes, free, tolerances)
+        chosen = adaptive.choose(model, axes, free, tolerances, most_points)
         axes |= {name: axis(name, nodes) for name, nodes in chosen.items()}
     return axes

@@ -1,7 +1,7 @@
 """The last resort of a sizing: any saturated device that meets the targets, on whichever branch.
 
 The usual search keeps to one branch of each curve, and takes the width's effect on the rest as
-weak. This one takes Newton steps in all the unknowns at once, from the best points of a coarse grid.
+weak. This one takes Newton steps in all the unknowns at once, from a coarse grid's best points.
 """
 
 from collections.abc import Sequence
@@ -58,8 +58,9 @@ class _Problem:
         self._given = [role for role in search.roles if role.name in _ROWS]
         self._goals = [role for role in search.roles if role.name not in _ROWS]
         self._unknowns = [name for name in _ROWS if name not in (r.name for r in self._given)]
-        lengths, widths = np.log(axes["L"][[0, -1]]), np.log([axes["W"][0], widest * (1 - 1e-9)])
-        spans = {"vgs": axes["vgs"] / _VOLTS, "L": np.linspace(*lengths, _LENGTHS), "W": widths}
+        lengths = np.log(np.geomspace(axes["L"][0], axes["L"][-1], _LENGTHS))
+        widths = np.log([axes["W"][0], widest * (1 - 1e-9)])
+        spans = {"vgs": axes["vgs"] / _VOLTS, "L": lengths, "W": widths}
         self._low, self._high = (
             np.array([[spans[n][end]] for n in self._unknowns]) for end in (0, -1)
         )

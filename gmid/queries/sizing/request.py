@@ -104,7 +104,7 @@ def _beyond_peak(sized: Sized) -> str:
     where = (
         f" This holds at {count} of {sized.failed.size} points." if sized.failed.size > 1 else ""
     )
-    return f"Only a device beyond the peak of {label} meets these targets. Check its size and IC.{where}"
+    return f"Only a device beyond the peak of {label} meets the targets. Check its IC.{where}"
 
 
 def _mismatch(engine: Engine, result: Mapping[str, Floats]) -> Later | None:

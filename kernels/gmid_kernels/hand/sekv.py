@@ -114,7 +114,6 @@ def equations(at: Trace, parameters: Sequence[Value]) -> list[dict[str, Value]]:
         "vt": vt0 + (n - 1.0) * at.vsb,
         "vdsat": 2.0 * ut * (sqrt(ic + 0.25) + 1.5),
         "sth": (8 / 3 * ELEMENTARY_CHARGE) * ut * gms * (q + 0.75) / (q + 1.0),
-        "sfl": c.kf * gm * gm / oxide,
         "cgg": oxide * (channel + (n - 1.0)) / n + 2.0 * overlap,
         "cgs": oxide * channel + overlap,
         "cgd": overlap,
@@ -123,4 +122,5 @@ def equations(at: Trace, parameters: Sequence[Value]) -> list[dict[str, Value]]:
         "cdd": overlap,
         "css": n * source + overlap,
     }
-    return [outputs | {"ic": ic, "vp": vp, "n": n, "ispec": ispec, "qs": q}]
+    outputs |= {"ic": ic, "vp": vp, "n": n, "ispec": ispec, "qs": q}
+    return [outputs, {"sfl": c.kf * gm * gm / oxide}]  # apart, since a card may lack COX
