@@ -73,8 +73,11 @@ def nearest(spec: Specification, seed: int, *, progress: bool) -> Design:
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", GmidWarning)
-            search, conflict = solving.solve(spec, seed, report)
-            design = _finished(spec, search)
+            for finely in (False, True):  # again only if the rounding is all that misses a limit
+                search, conflict = solving.solve(spec, seed, report, finely=finely)
+                design = _finished(spec, search)
+                if design.meets_spec or conflict or not search.problem.layout.mirrors():
+                    break
             if not design.meets_spec:
                 conflict = conflict or conflicts.explain(search)
                 design.conflict = sizing_notes.conflict(design, search, conflict)

@@ -107,8 +107,8 @@ def _close_in(
         if not len(own):
             break
         x = (a * fb - b * fa) / (fb - fa)
-        x = np.where((x - a) * (x - b) <= 0, x, (a + b) / 2)
-        x = np.where(np.isfinite(fa) & np.isfinite(fb), x, (a + b) / 2)
+        # Where an end is the root itself, rounding can put x just past it.
+        x = np.where(np.isfinite(x), x.clip(np.minimum(a, b), np.maximum(a, b)), (a + b) / 2)
         roots[own], reached[own] = x, curves(points[own], x)
         fx = miss(reached[own], own)
         straddles, shrink = fx * fb < 0, 1 - fx / fb

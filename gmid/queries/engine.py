@@ -52,7 +52,8 @@ class Engine(ABC):
         self.default_width = _default_width(contents) / self.fingers
         self.saturation_only = contents.kind is not None and contents.kind.saturation_only
         self.one_width = len(self.axes["W"]) == 1
-        self.noun = "table" if contents.is_built else "model"
+        is_own = contents.kind is not None and contents.kind.is_own
+        self.noun = "table" if contents.is_built or is_own else "model"
         self.plan = functools.lru_cache(maxsize=256)(self._plan)
 
     def usual_fingers(self, width: Floats) -> Floats:

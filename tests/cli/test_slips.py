@@ -122,6 +122,7 @@ def test_the_square_law_warns_above_the_thermal_limit(tmp_path):
         gmid.open_table(tmp_path / "hand.lib").size(gm="1m", gm_id=60, L="2u")
 
 
-def test_a_quantity_that_only_the_model_has_says_where_to_get_it(table):
+def test_a_quantity_that_only_the_model_has_says_where_to_get_it(nmos, tmp_path):
+    table = gmid.build(nmos, tmp_path / "n.h5", L="1u", W="10u", vsb=0, temp=27)
     with pytest.raises(gmid.GmidError, match="Its model has it"):
-        table.lookup("n", L="1u", gm_id=15)
+        table.lookup("n", gm_id=15)

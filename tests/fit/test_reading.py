@@ -144,7 +144,7 @@ def test_the_floor_follows_the_noise(measure, nmos):
 
 def test_a_table_gives_its_nodes(pmos, tmp_path):
     axes = {"L": [1e-6, 2e-6], "W": 1e-5, "vgs": "0:1.8:0.1", "vds": [0.1, 1], "vsb": [0, 0.5]}
-    gmid.build(pmos, tmp_path / "p.h5", temp=27, progress=False, **axes)
+    gmid.build(pmos, tmp_path / "p.h5", temp=27, progress=False, arithmetic="float64", **axes)
     data = fit.read(tmp_path / "p.h5")
     exact = pmos.evaluate(**{name: data[name] for name in axes}).id
     assert (data.polarity, len(data)) == ("pmos", 152)

@@ -71,7 +71,7 @@ def test_a_built_table_meets_its_error(tmp_path, device, given):
     table = gmid.build(model, tmp_path / "t.h5", quantities="id,gm,cgg", progress=False, **given)
     points = sampling.points(table.axes, AXES, 3000, seed=99)
     exact = model.evaluate(**dict(zip(AXES, points, strict=True)))
-    points = points[:, sampling.conducts(exact.id, exact.gm, points)]
+    points = points[:, sampling.conducts(exact.id, exact.gm, points, leaks=True)]
     exact = model.evaluate(**dict(zip(AXES, points, strict=True)))
     found = gmid.table.table.probe(table, table.quantities, **dict(zip(AXES, points, strict=True)))
     for name, values in found.items():

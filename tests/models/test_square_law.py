@@ -155,9 +155,9 @@ def test_sizing_along_a_line_and_for_the_length(card, square_table):
     [
         ({"gm_id": 0.1}, "is below the"),
         ({"id": 1.0}, "is above the"),
-        ({"gm_id": 10, "vds": 9}, "outside the model"),
-        ({"gm_id": 10, "vgb": 9}, "No bias in the model"),
-        ({"vgs": 9}, "outside the model"),
+        ({"gm_id": 10, "vds": 9}, "outside the table"),
+        ({"gm_id": 10, "vgb": 9}, "No bias in the table"),
+        ({"vgs": 9}, "outside the table"),
     ],
 )
 def test_out_of_reach(square_table, at, message):

@@ -126,3 +126,13 @@ def test_its_table_is_built_when_it_is_asked_for(nmos):
     assert table.check()["all"]["gds"] < 0.01
     twin = pickle.loads(pickle.dumps(table))  # noqa: S301
     assert twin.lookup("id", L="1u", vgs=0.61) == table.lookup("id", L="1u", vgs=0.61)
+
+
+@pytest.mark.parametrize("source", ["generic180:nmos", "sekv130:pmos"])
+@pytest.mark.parametrize("name", ["ft", "id", "ic"])
+def test_a_target_that_falls_on_a_knot_of_the_search_is_found(source, name):
+    table, vgs = gmid.open_table(source), np.arange(0.2, 0.8, 0.025)
+    lengths = np.geomspace(0.18e-6, 5e-6, 40)[:, None]
+    targets = table.lookup(name, L=lengths, vgs=vgs, vds=1.2)
+    found = table.lookup("vgs", L=lengths, vds=1.2, **{name: targets})
+    np.testing.assert_allclose(found, np.broadcast_to(vgs, found.shape), rtol=1e-9)

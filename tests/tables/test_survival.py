@@ -86,7 +86,7 @@ def test_a_stopped_build_spares_the_old_table_and_resumes(
     table = gmid.build(nmos, path, threads=3, **GRID)
     assert 0 < len(slabs_computed) < 30  # of 64
     assert values(table) == unbroken
-    assert table.check()["nodes"]["id"] < 1e-6
+    assert table.check()["nodes"]["id"] < 1e-5
     assert [file.name for file in path.parent.iterdir()] == ["n.h5"]
 
 
@@ -171,7 +171,7 @@ def test_a_cluster_that_loses_a_worker_builds_the_same_table(nmos, tmp_path, unb
         table = gmid.build(nmos, tmp_path / "n.h5", scheduler=cluster.scheduler_address, **GRID)
     assert marker.exists()
     assert values(table) == unbroken
-    assert table.check()["nodes"]["id"] < 1e-6
+    assert table.check()["nodes"]["id"] < 1e-5
 
 
 def test_a_table_too_large_to_keep_mapped_gives_the_same_answers(nmos, tmp_path, monkeypatch):

@@ -85,9 +85,11 @@ def choose(model: Linear, moves: Mapping[int, Floats]) -> dict[int, int]:
     return {k: int(np.argmin(np.abs(own - wanted[k]))) for k, own in moves.items()}
 
 
-def subdivided(space: Space, point: Floats, mirrors: Mapping[str, Sequence[str]]) -> Floats:
+def subdivided(
+    space: Space, point: Floats, mirrors: Mapping[str, Sequence[str]], *, finely: bool
+) -> Floats:
     """With more and narrower units, wherever that brings a mirror's ratios nearer to whole ones."""
-    point = point.copy()
+    point, thrift = point.copy(), 0.02 if finely else 1.0
     for name, names in mirrors.items():
         width, counts = space.names.index(name), [space.names.index(count) for count in names]
         if not (space.whole & (space.high > space.low))[counts].all():
@@ -96,7 +98,7 @@ def subdivided(space: Space, point: Floats, mirrors: Mapping[str, Sequence[str]]
         scaled = point[counts] + scales[:, None]
         errors = np.ptp(np.log(np.exp(scaled).round()) - scaled, axis=1)
         too_narrow = np.maximum(space.low[width] - (point[width] - scales), 0)
-        costs = errors + _OF_PARTS * np.abs(scales) + _OF_WIDTH * too_narrow
+        costs = errors + thrift * (_OF_PARTS * np.abs(scales) + _OF_WIDTH * too_narrow)
         fits = (
             np.abs(scaled - scaled.clip(space.low[counts], space.high[counts])).max(axis=1) < 1e-9
         )

@@ -216,11 +216,12 @@ class Search:
             point[k] = own[picks[unknowns[k]]]
         return point
 
-    def round_counts(self) -> None:
+    def round_counts(self, *, finely: bool) -> None:
         """The other parameters then make up for it. Where they cannot, the counts move again."""
         space, missed = self.problem.space, self.missed
         counts = self.movable & space.whole
-        point = rounding.subdivided(space, self.visit.point, self.problem.layout.mirrors())
+        mirrors = self.problem.layout.mirrors()
+        point = rounding.subdivided(space, self.visit.point, mirrors, finely=finely)
         self.visit = self.visit._replace(point=point)
         self._refold()
         self.survey(point)

@@ -33,7 +33,10 @@ def problem_of(spec: Specification) -> Problem:
     return problem
 
 
-def solve(spec: Specification, seed: int, report: Report) -> tuple[Search, Conflict | None]:
+def solve(
+    spec: Specification, seed: int, report: Report, *, finely: bool
+) -> tuple[Search, Conflict | None]:
+    """`finely` spares no units to keep a mirror's ratios. A conflict is one before any rounding."""
     scout, searches = problem_of(spec), list[Search]()
     for start in itertools.islice(starts.starts(scout, usual_goal(scout), seed), _MOST_TRIES):
         with contextlib.suppress(NoBias):
@@ -47,7 +50,7 @@ def solve(spec: Specification, seed: int, report: Report) -> tuple[Search, Confl
         raise NoBias(spec.circuit.name)
     search = searches[0]
     conflict = conflicts.explain(search) if search.missed else None
-    search.round_counts()
+    search.round_counts(finely=finely)
     if search.missed and conflict is None:
         _insist(search)
     return search, conflict

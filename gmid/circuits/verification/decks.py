@@ -21,7 +21,7 @@ SWEEP = f"dec {curves.PER_DECADE} {number(curves.LOWEST)} {number(curves.HIGHEST
 _OPTIONS = ".option gmin=1e-15 pivtol=1e-30 itl1=500"
 _TOLERANCES = "reltol=1e-6 vntol=1e-8 abstol=1e-13"
 # With those, the rounding in many parallel devices can shrink a time step until ngspice gives up.
-_IN_A_TRANSIENT = "reltol=1e-5 vntol=1e-7 abstol=1e-11"
+_IN_A_TRANSIENT = "reltol=1e-6 vntol=1e-7 abstol=1e-11"
 # ngspice's last resort, a short transient, can end far from the operating point.
 _NO_TRANSIENT_BIAS = "optran 1 1 1 0 0 0"
 

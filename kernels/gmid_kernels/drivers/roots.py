@@ -190,8 +190,8 @@ def close_in(code: int, plan: Plan, tile: Tile, w: Work, count: int) -> bool:
         for own in range(count):
             a, b, fa, fb = w[A, own], w[B, own], w[FA, own], w[FB, own]
             x = (a * fb - b * fa) / (fb - fa)
-            if not min(a, b) <= x <= max(a, b):
-                x = 0.5 * (a + b)
+            # Where an end is the root itself, rounding can put x just past it.
+            x = min(max(x, min(a, b)), max(a, b)) if math.isfinite(x) else 0.5 * (a + b)
             tile[INPUTS + VGS, own] = x if w[STATE, own] == BRACKETED else b
         if not probe(code, plan, tile, w, count, count, plan.target_columns | plan.output_columns):
             return False
