@@ -231,13 +231,16 @@ class Model(ABC):
     def operating_point(self, inputs: Mapping[str, Floats]) -> OperatingPoint:
         """`evaluate` for inputs that are known to be valid."""
         shape = arguments.common_shape(inputs)
-        values = {name: inputs[name].copy() for name in INPUTS}
-        if shape:
-            values = {name: np.broadcast_to(array, shape) for name, array in values.items()}
-        finger = {**values, "W": inputs["W"] / inputs["nf"]}
         points = np.empty((len(AXES), *shape))
+        values = {}
         for row, name in enumerate(AXES):
-            points[row] = finger[name]
+            points[row] = inputs[name]
+            values[name] = points[row, ...]
+        values["nf"] = np.broadcast_to(inputs["nf"].copy(), shape)
+        if (inputs["nf"] != 1).any():
+            values["W"] = values["W"].copy()
+            points[AXES.index("W")] /= inputs["nf"]
+        values = {name: values[name] for name in INPUTS}
         points, fingers = points.reshape(len(AXES), -1), values["nf"].reshape(-1)
 
         def computed(*names: str) -> Floats:
