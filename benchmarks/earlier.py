@@ -5,6 +5,7 @@ here, and each has a cache of its own, which starts empty.
 """
 
 import argparse
+import compileall
 import contextlib
 import functools
 import inspect
@@ -92,6 +93,8 @@ class Version:
         own = {"PYTHONPATH": paths, "GMID_CACHE_DIR": str(cache), "GMID_THREADS": "1"}
         self._options: dict[str, Any] = {"env": os.environ | own, "stderr": subprocess.DEVNULL}
         self.cache = cache
+        for package in ("gmid", "kernels"):  # as pip does on installing
+            compileall.compile_dir(source / package, quiet=1)
 
     def command(self) -> float:
         environment = {k: v for k, v in self._options["env"].items() if k != "GMID_THREADS"}

@@ -96,19 +96,22 @@ def size(
     Give any three independent ones from --L to --vdsat. Any value may be a list or a range, as in
     5:25:1; several give every combination. The default VDS is half the table's largest.
     """
+    from gmid.queries.compiled_search import one_question
+
     texts = {"L": length, "W": width, "id": current, "gm": gm, "gm_id": gm_id, "ic": ic}
     texts |= {"id_w": id_w, "vgs": vgs, "ft": ft, "gm_gds": gm_gds, "vdsat": vdsat}
     texts |= {"vds": vds, "vsb": vsb, "temp": temp, "vgb": vgb, "vdb": vdb, "nf": nf}
     given = options.sweeps(texts)
     opened = options.imported(table, headings, constants, corner, param, osdi)
-    point = opened.size(
-        diode=diode,
-        refine=refine,
-        snap=None if snap is None else snap.split(","),
-        max_finger_width=max_finger_width,
-        errors=errors.value,
-        **given,
-    )
+    with one_question():
+        point = opened.size(
+            diode=diode,
+            refine=refine,
+            snap=None if snap is None else snap.split(","),
+            max_finger_width=max_finger_width,
+            errors=errors.value,
+            **given,
+        )
     output.show(point.to_dict(), str(point), as_json, csv, table, opened.findings)
 
 
@@ -159,6 +162,7 @@ def lookup(
     Any value may be a list or a range; several give every combination.
     """
     from gmid.models.printing import sweep_rows
+    from gmid.queries.compiled_search import one_question
     from gmid.text import columns
 
     texts = {"L": length, "W": width, "nf": nf, "vgs": vgs, "gm_id": gm_id, "ic": ic, "vds": vds}
@@ -169,7 +173,9 @@ def lookup(
     usual = [name for name in _USUAL if name in quantities.available(opened.quantities)]
     asked = list(dict.fromkeys(quantities.find(name).name for name in names or usual))
     wanted = list(dict.fromkeys([*INPUTS, *given, *asked]))
-    found: dict[str, Any] = dict(opened.lookup(wanted, diode=diode, errors=errors.value, **given))
+    with one_question():
+        answers = opened.lookup(wanted, diode=diode, errors=errors.value, **given)
+    found: dict[str, Any] = dict(answers)
 
     if swept := [name for name, values in given.items() if not isinstance(values, float)]:
         for name in swept:  # so that a row which failed still says what was asked

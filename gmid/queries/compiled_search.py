@@ -1,8 +1,10 @@
 """Answer the plain points of a query in compiled code, on one of gmid's own models."""
 
+import contextlib
 import functools
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,23 @@ from gmid_kernels.lanes.program import POINTS, Program
 from gmid_kernels.tables import records
 
 _CHUNK = 2048
+_WORTH_COMPILING = 5000  # points of one question
+
+_fewest_points = ContextVar("fewest_points", default=0)
+
+
+@contextlib.contextmanager
+def one_question() -> Iterator[None]:
+    """For a command that asks once: the general search is done long before this one is compiled."""
+    token = _fewest_points.set(_WORTH_COMPILING)
+    try:
+        yield
+    finally:
+        _fewest_points.reset(token)
+
+
+def is_worthwhile(points: int) -> bool:
+    return points >= _fewest_points.get()
 
 
 class CompiledSearch:

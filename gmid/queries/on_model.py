@@ -16,7 +16,7 @@ from gmid.models.base import NEARLY_ZERO_VDS, Model
 from gmid.models.point import OperatingPoint
 from gmid.quantities import AXES
 from gmid.queries import crossing
-from gmid.queries.compiled_search import CompiledSearch
+from gmid.queries.compiled_search import CompiledSearch, is_worthwhile
 from gmid.queries.engine import Engine, Line, Plan
 from gmid_kernels.tables import records
 from gmid_kernels.tables.records import (
@@ -75,10 +75,11 @@ class OnModel(Engine):
         return [name for name in own if name in leaves]
 
     def run(self, plan: Plan, inputs: Floats) -> Floats:
-        if self._compiled is None or plan.prepared.record is None:
+        record = plan.prepared.record
+        if self._compiled is None or record is None or not is_worthwhile(inputs.shape[1]):
             return self._run_in_general(plan, inputs)
         out = np.empty((FIRST_OUTPUT + len(plan.outputs), inputs.shape[1]))
-        if not self._compiled.run(plan.prepared.record, inputs, out):
+        if not self._compiled.run(record, inputs, out):
             left = out[STATUS] == records.UNSETTLED
             out[:, left] = self._run_in_general(plan, inputs[:, left])
         return out
