@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from gmid import runtime
 from gmid.arguments import Floats
+from gmid.quantities import AXES
 from gmid_kernels import entries
 from gmid_kernels.lanes import program as forms
 from gmid_kernels.lanes.program import Program
@@ -23,9 +24,12 @@ def at_points(program: Program, points: Floats, names: Sequence[str]) -> tuple[F
         np.ascontiguousarray(points, np.float64),
     )
     out = np.empty((len(chosen), points.shape[1]))
+    temps, form = points[AXES.index("temp")], forms.POINTS
+    if len(temps) > _CHUNK and temps.min() == temps.max():
+        form = forms.POINTS_AT_ONE_TEMPERATURE
 
     def work(start: int, stop: int) -> float:
-        return entries.evaluate(*program.ready(forms.POINTS), points, start, stop, chosen, out)
+        return entries.evaluate(*program.ready(form), points, start, stop, chosen, out)
 
     solved = all(runtime.spread(work, points.shape[1], _CHUNK))
     if len(chosen) < len(names):

@@ -14,6 +14,7 @@ from gmid_kernels.native.code import Code
 
 # With so many lanes, the rows in use about fill a first-level cache of 32 kB.
 POINTS = Form(lanes=64)
+POINTS_AT_ONE_TEMPERATURE = POINTS._replace(one_temperature=True)
 GRID = Form(lanes=80, on_grid=True)
 GRID_INTO_SINGLE = GRID._replace(stores_single=True)
 GRID_IN_SINGLE = Form(lanes=128, on_grid=True, single=True, stores_single=True)

@@ -32,6 +32,8 @@ class Form(NamedTuple):
     single: bool = False
     """Whether the lanes compute in float32."""
     stores_single: bool = False
+    one_temperature: bool = False
+    """Whether scattered points share theirs."""
 
 
 class Write(NamedTuple):
@@ -53,8 +55,9 @@ class Trace:
         """The first byte that is still free."""
 
         scattered = not form.on_grid
-        self.celsius, self.width, self.length = (
-            self._input(tile.INPUTS + row, DEVICE, scattered) for row in (TEMP, WIDTH, LENGTH)
+        self.celsius = self._input(tile.INPUTS + TEMP, DEVICE, scattered and not form.one_temperature)
+        self.width, self.length = (
+            self._input(tile.INPUTS + row, DEVICE, scattered) for row in (WIDTH, LENGTH)
         )
         self.vsb = self._input(tile.INPUTS + VSB, START if scattered else DEVICE, scattered)
         self.vgs = self._input(tile.INPUTS + VGS, START if scattered else DEVICE, True)
