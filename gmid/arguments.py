@@ -21,7 +21,7 @@ MAGNITUDES = (
 LARGEST_SIZE = {"L": 5e-3, "W": 0.1}
 _LARGEST_VOLTAGE = 100.0
 _LOWEST_VSB = -0.6
-_TESTED_TEMPERATURES = (-200.0, 250.0)
+_TESTED_TEMPERATURES = (-269.2, 250.0)
 
 
 def numbers(name: str, value: ArrayLike, unit: str = "", *, finite: bool = True) -> Floats:
@@ -111,7 +111,7 @@ def _check_range(name: str, called: str, low: float, high: float) -> None:
     if name == "temp" and (low < _TESTED_TEMPERATURES[0] or high > _TESTED_TEMPERATURES[1]):
         odd = low if low < _TESTED_TEMPERATURES[0] else high
         hint = f" If you meant {odd:g} K, write {odd - ZERO_CELSIUS:g}." if odd > 0 else ""
-        warn(f"temp = {odd:g} °C is outside the −200 to 250 °C that gmid is tested for.{hint}")
+        warn(f"temp = {odd:g} °C is outside the 4 K to 250 °C that gmid is tested for.{hint}")
 
 
 def common_shape(values: Mapping[str, Floats]) -> tuple[int, ...]:

@@ -20,6 +20,7 @@ from gmid.circuits.specification import Specification
 from gmid.circuits.verification import folder, monte_carlo, runs, steps
 from gmid.errors import InputError, warn
 from gmid.models import validity
+from gmid.models.base import Model
 from gmid.models.osdi.model import Compiled
 from gmid.models.point import OperatingPoint
 from gmid.table.table import Table
@@ -175,6 +176,8 @@ class Analysis:
             at: dict[str, Any] = {"L": t.L, "W": t.W, "nf": t.nf, "temp": solution.at.temp}
             at["vsb"] = solution.devices.biases[2, :, k]
             own = validity.findings_at(technology.findings(source), at)
+            if isinstance(source, Model):
+                own += validity.cold_doubts(source.coldest, solution.at.temp)
             found += [f"{source.name}: {f.text}" for f in own if f.kind == "doubt"]
         return list(dict.fromkeys([*found, *self._refusals]))
 

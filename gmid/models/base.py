@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gmid import arguments, quantities
 from gmid.arguments import Floats
-from gmid.errors import InputError, KeywordError
+from gmid.errors import InputError, KeywordError, warn
 from gmid.findings import Finding, decode
 from gmid.models import validity
 from gmid.models.export import cards
@@ -28,6 +28,7 @@ PARAMETER = "param_"
 """Starts the name of each attribute that holds a parameter."""
 
 _MISMATCH = ("avto", "akp", "agamma")
+_NEAR_TNOM = 10.0  # kelvins, within which a card that was made in the cold still holds
 
 NEARLY_ZERO_VDS = 1e-7
 """Where a ratio that is 0/0 at VDS = 0 has its limit."""
@@ -154,8 +155,17 @@ class Model(ABC):
         return _Unprepared(self, np.array([temps, widths, lengths]), fingers)
 
     def outer_resistance(self, lengths: Floats, widths: Floats) -> Floats:
-        """At each end of a finger, between its terminal and the charges that it reports."""
-        return np.zeros(lengths.shape)
+        """A row for a finger's source and one for its drain. Its charges lie inside them."""
+        return np.zeros((2, *lengths.shape))
+
+    def mirrored(self) -> "Model":
+        """With its source and drain exchanged. A symmetric model gives itself."""
+        return self
+
+    @property
+    def coldest(self) -> float:
+        """The temperature in °C below which its laws are known to fail."""
+        return min(validity.CRYOGENIC_BELOW, self._parameters.get("tnom", 27.0) - _NEAR_TNOM)
 
     @property
     def random_variables(self) -> int:
@@ -224,6 +234,8 @@ class Model(ABC):
         arguments.common_shape(inputs)
         self.check_devices(inputs["L"], inputs["W"] / inputs["nf"])
         point = self.operating_point(inputs)
+        for doubt in validity.cold_doubts(self.coldest, inputs["temp"]):
+            warn(f"{self.name}: {doubt.text}")
         if self.saturation_only:
             validity.warn_if_unsaturated(self.name, point.vds, point.vdsat)
         return point

@@ -21,6 +21,9 @@ CUT_OFF = "no current flows, and ratios such as gm/ID are given as 0"
 CONDITION = re.compile(r"(L|W|vsb|temp)([<>])(-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,3})?)")
 """In place of a doubt's quantity, as in `L>1e-05`: all results are in doubt where this holds."""
 
+CRYOGENIC_BELOW = -123.15
+"""In °C. Under about 150 K, the measured subthreshold swing no longer follows the temperature."""
+
 _judging = ContextVar("judging", default=True)
 
 
@@ -53,6 +56,18 @@ def findings_at(findings: Iterable[Finding], inputs: Mapping[str, Floats]) -> li
         elif not conditions or len(conditions) < len(finding.quantities):
             found.append(finding)
     return found
+
+
+def cold_doubts(coldest: float, temps: Floats) -> list[Finding]:
+    """The doubt of a model whose laws end at `coldest`, if any of these temperatures is below."""
+    if np.min(temps, initial=coldest) >= coldest:
+        return []
+    text = (
+        f"it has no law for temperatures below {coldest:.0f} C. A real transistor's subthreshold "
+        "swing stops falling there, so gm/ID and all that follows are too high in weak and "
+        "moderate inversion. The simplified EKV model has such a law, in N0 and NEX0."
+    )
+    return [Finding("doubt", text, (f"temp<{coldest:g}",))]
 
 
 def warn_if_unsaturated(name: str, vds: Floats, vdsat: Floats) -> None:

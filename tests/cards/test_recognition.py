@@ -54,9 +54,9 @@ def test_other_models_are_refused_by_name(refused, card, name):
 
 def test_one_warning_lists_all_that_is_left_out(warned):
     _, message = warned(
-        ".model m nmos level=44 leta=0.2 rs=10 rd=0 ldif=1u lvto=0.01 pkp=0 scalm=1u gama=1 k1=1"
+        ".model m nmos level=44 leta=0.2 rg=10 rb=0 xl=1u lvto=0.01 pkp=0 scalm=1u gama=1 k1=1"
     )
-    assert "ignores RS, LDIF, LVTO, SCALM (not modelled" in message
+    assert "ignores RG, XL, LVTO, SCALM (not modelled" in message
     assert "GAMA, K1 (unknown)" in message
 
 

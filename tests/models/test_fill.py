@@ -7,6 +7,9 @@ import gmid
 from gmid.models.base import Model
 from gmid.quantities import AXES
 
+# The arithmetic must hold in the cold, although the physics does not.
+pytestmark = pytest.mark.filterwarnings("ignore:.*no law for temperatures")
+
 OUTER = {"temp": [-200, 27, 250], "W": [1e-6, 2e-5], "L": [0.18e-6, 3e-6], "vsb": [-0.3, 0, 1]}
 GRIDS = {
     "uniform": OUTER | {"vds": np.linspace(0, 1.8, 73), "vgs": np.linspace(0, 1.8, 73)},

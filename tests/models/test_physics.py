@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 import gmid
 import numpy_ekv26
 
+# The arithmetic must hold in the cold, although the physics does not.
+pytestmark = pytest.mark.filterwarnings("ignore:.*no law for temperatures")
+
 DEVICES = ["generic180_nmos", "generic180_pmos", "epfl500_nmos", "epfl500_pmos", "theta"]
 FOUR_K = 4 * 1.380649e-23
 

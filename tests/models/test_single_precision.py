@@ -8,6 +8,9 @@ from gmid import cli
 from gmid.datasets.building import build
 from gmid.datasets.storage.partial import Partial
 
+# The arithmetic must hold in the cold, although the physics does not.
+pytestmark = pytest.mark.filterwarnings("ignore:.*no law for temperatures")
+
 SMALL = {"L": "1u", "W": "10u", "vsb": 0, "temp": 27, "vds": "0:1.8:0.1", "vgs": "0:1.8:0.1"}
 CHANGES = [
     {},

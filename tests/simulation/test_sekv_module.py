@@ -13,6 +13,7 @@ MODELS = {
     "nmos": lambda: gmid.load_model("sekv130:nmos"),
     "pmos": lambda: gmid.load_model("sekv130:pmos"),
     "kp": lambda: gmid.load_model("sekv130:nmos").replace(kp=5e-4, lambda_d=0.02, af=1.2),
+    "cold": lambda: gmid.load_model("sekv130:nmos").replace(n0=1.2, nex0=-0.9, nex=0, bex=-0.5),
     "four": lambda: Sekv.from_card(
         "m", "pmos", {"vt0": 0.4, "n": 1.3, "ispec": 5e-7, "lsat": 2e-8}
     ),
@@ -23,7 +24,7 @@ MODELS = {
 def test_the_module_is_the_model(name):
     model, rng = MODELS[name](), np.random.default_rng(2)
     spans = {"L": (0.13e-6, 2e-6), "W": (1e-6, 4e-5), "vgs": (0.3, 1.1), "vds": (0.9, 1.2)}
-    spans |= {"vsb": (0, 0.5), "temp": (-40, 125)}
+    spans |= {"vsb": (0, 0.5), "temp": (-269.15, -250) if name == "cold" else (-40, 125)}
     points = {key: rng.uniform(*span, 25) for key, span in spans.items()} | {"nf": 2}
     found, op = probe(model, points, small_signal=True), model.evaluate(**points)
 

@@ -193,3 +193,29 @@ def test_verilogae_retrieves_the_stored_quantities(device, tmp_path):
     for name in model.stored:
         found = module.functions[name].eval(temperature=300.15, voltages=voltages, **given)
         within(found, op[name], 1e-8, op.cgg if name.startswith("c") else None)
+
+
+@pytest.mark.parametrize("ends", [{"rsh": 0, "rd": 90}, {"ldif": 1e-7, "rs": 9e3, "rdc": 20}])
+@pytest.mark.parametrize("swapped", [False, True])
+def test_unlike_resistors_stay_at_their_pins(ends, swapped):
+    model, points = load("epfl500_nmos").replace(**ends), random_points()
+    points["vds"] += 0.1
+    found = probe(model, points, swapped=swapped, small_signal=True)
+    op = (model.mirrored() if swapped else model).evaluate(**points)
+    within(into(found["op"], "d"), op.id, 1e-6, floor=1e-16)
+    within(into(found["g"], "d").real, op.gm, 1e-6)
+    within(into(found["d"], "d").real, op.gds, 1e-6)
+    for name in ("gm", "gds", "gmb", "sth"):
+        within(found["op"][f"m.{name}"], op[name], 1e-6)
+
+
+def test_binning_terms(tmp_path):
+    terms = "lvto=20n wkp=1e-10 pgamma=1e-13 lrsh=1e-4 lcgdo=1e-16 lambda=0 llambda=1e-7"
+    (tmp_path / "m.lib").write_text(
+        f".model m nmos level=44 binunit=2 hdif=1u lmin=0.5u lmax=20u wmin=0.5u wmax=50u {terms}"
+    )
+    model, points = gmid.load_model(tmp_path / "m.lib"), random_points()
+    points["vds"] += 0.1
+    found, op = probe(model, points)["op"], model.evaluate(**points)
+    for name in ("id", "gm", "gds", "cgd", "sth"):
+        within(found[f"m.{name}"], op[name], 1e-6)

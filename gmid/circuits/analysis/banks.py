@@ -107,10 +107,17 @@ class Native:
 class Symmetric:
     """A model or a table of the forward half. Past its range it goes on along its slopes."""
 
-    def __init__(self, source: Source, sizes: Floats) -> None:
+    def __init__(self, source: Source, sizes: Floats, *, is_mirror: bool = False) -> None:
         self._source, self._sizes = source, sizes
         self._limits = np.array([[-np.inf, np.inf], [0.0, np.inf], [_LOWEST_VSB, np.inf]])
         lengths, widths, fingers, temps = sizes
+        self._mirror: Symmetric | None = None
+        if (
+            isinstance(source, Model)
+            and not is_mirror
+            and (other := source.mirrored()) is not source
+        ):
+            self._mirror = Symmetric(other, sizes, is_mirror=True)
         if isinstance(source, Table):
             self._has = (*source.quantities, "af")
             self._limits = np.array(
@@ -143,6 +150,14 @@ class Symmetric:
         return reverse, own, own.clip(self._limits[:, :1], self._limits[:, 1:])
 
     def at(self, which: Indices, biases: Floats, *, whole: bool, moving: bool = False) -> Terminals:
+        found = self._either_way(which, biases, whole, moving)
+        if self._mirror and (reverse := biases[1] < 0).any():  # its ends are unlike
+            other = self._mirror._either_way(which[reverse], biases[:, reverse], whole, moving)
+            for own, theirs in zip(_arrays(found), _arrays(other), strict=True):
+                own[reverse] = theirs
+        return found
+
+    def _either_way(self, which: Indices, biases: Floats, whole: bool, moving: bool) -> Terminals:
         reverse, wanted, within = self._forward(biases)
         names = [*REQUIRED, *OPTIONAL, "af"] if whole else [*REQUIRED[:4]]
         if moving and not whole:
@@ -164,8 +179,8 @@ class Symmetric:
         if isinstance(self._source, Model):
             lengths, widths, fingers, _ = self._sizes[:, which]
             ohms = self._source.outer_resistance(lengths, widths / fingers) / fingers
-            # The charges lie inside these resistors.
-            r = ohms[:, None, None] * np.diag([1.0, 0.0, 1.0, 0.0])
+            r = np.zeros_like(g)  # the charges lie inside these resistors
+            r[:, SOURCE, SOURCE], r[:, DRAIN, DRAIN] = ohms
             c = (np.eye(4) - g @ r) @ c @ (np.eye(4) - r @ g)
         if not whole:
             return Terminals(currents, _swapped(g, reverse), _swapped(c, reverse))
@@ -181,6 +196,11 @@ class Symmetric:
         if "idvar" not in self._has:
             return np.full(len(which), np.nan)
         return self._read(which, self._forward(biases)[2], ["idvar"])["idvar"]
+
+
+def _arrays(terminals: Terminals) -> list[Floats]:
+    *matrices, details = terminals
+    return [own for own in (*matrices, *(details or {}).values()) if own is not None]
 
 
 def _by_terminal(slopes: Floats) -> Floats:

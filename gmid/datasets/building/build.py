@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gmid import arguments, cache, files, quantities
+from gmid import arguments, cache, files, findings, quantities
 from gmid.datasets.building import defaults
 from gmid.datasets.storage import write
 from gmid.datasets.storage.header import Header, describe
 from gmid.datasets.storage.stored import open_stored
-from gmid.errors import GmidError, InputError, KeywordError
+from gmid.errors import GmidError, InputError, KeywordError, warn
+from gmid.models import validity
 from gmid.models.base import Model
 from gmid.quantities import AXES
 
@@ -71,6 +72,9 @@ def plan(
     nodes = defaults.for_model(
         model, axes, goals, _MOST_UNASKED if tolerance is None else _MOST_POINTS
     )
+    if cold := validity.cold_doubts(model.coldest, nodes["temp"]):
+        attributes["findings"] = findings.encode(dict.fromkeys([*model.findings, *cold]))
+        warn(f"{model.name}: {cold[0].text}")
 
     is_fine = attributes.get("tolerance", 1.0) < _TOO_FINE_FOR_SINGLE
     holds = stored_type == "float32" and "idvar" not in names and model.holds_in_single(nodes)

@@ -9,13 +9,15 @@ from gmid.models.base import Polarity
 from gmid.models.cards.recognition import Identity
 from gmid.models.ekv26 import parameters as known
 from gmid.models.ekv26.binned import LIMITS
+from gmid.models.ekv26.graded import Graded
 from gmid.models.ekv26.model import Ekv26
+from gmid.models.export.cards import UNLIMITED
 from gmid.spice.deck import Card
 from gmid.spice.fields import Field
 from gmid.spice.places import clipped, listed
 from gmid.spice.values import Values
 
-_TAKEN = frozenset(known.ELECTRICAL + known.MISMATCH + known.PROCESS)
+_TAKEN = frozenset(known.ELECTRICAL + known.SERIES + known.MISMATCH + known.PROCESS)
 # fmt: off
 _ALIASES = known.ALIASES | {
     "tref": "tnom", "t_measured": "tnom", "php": "pbsw", "cjgate": "cjswg",
@@ -29,7 +31,7 @@ _HARMLESS = frozenset({
 # These would change results, unless they have one of the values given here.
 _NOT_MODELLED: dict[str, tuple[float, ...]] = {
     **dict.fromkeys((
-        "rs", "rd", "rsc", "rdc", "rg", "rb", "rds", "ldif", "ld", "wd", "xl", "xw", "del",
+        "rg", "rb", "rds", "rss", "rdd", "ld", "wd", "xl", "xw", "del", "lref", "wref",
         "delvto", "cbd", "cbs", "nqs", "ekvint", "nlev", "dcaplev", "tlev", "tlevc", "trise",
         "dtemp", "trs", "trd", "tr1", "tr2", "cta", "ctp", "pta", "ptp", "tcj", "tcjsw", "tpb",
         "tpbsw",
@@ -52,8 +54,13 @@ def build(
     """The model, and for each parameter that it leaves out, the reason."""
     given: dict[str, float] = {}
     left_out = {}
-    for key, field in by_name(card, values, _ALIASES, _TAKEN).items():
-        if key in known.MISMATCH and field.deviation and "%" not in field.deviation.text:
+    fields = by_name(card, values, _ALIASES, _TAKEN)
+    terms = _binning_terms(card, fields, values)
+    graded = {known.TERMS[key] for key in terms}
+    for key, field in fields.items():
+        if key in graded or key in terms:  # only their sum must be in range
+            terms[key] = terms.get(key) or values.of(field, card.setting)
+        elif key in known.MISMATCH and field.deviation and "%" not in field.deviation.text:
             given[key] = _checked(key, field, values.of(field.deviation, card.setting))
         elif key in _TAKEN:
             given[key] = _checked(key, field, values.of(field, card.setting))
@@ -62,8 +69,10 @@ def build(
                 left_out[key] = "not modelled, so a simulator's results will differ"
         elif key not in _HARMLESS:
             left_out[key] = "unknown"
-    if card.type in known.MODULES.values():
-        require_all(card, known.ELECTRICAL, given)
+    if card.type in (*known.MODULES.values(), *known.GRADED_MODULES.values()):
+        require_all(card, known.ELECTRICAL, given | terms)
+    if "acm" in fields:
+        given = _by_area_method(given, values.of(fields["acm"], card.setting))
     if given.get("vto", 0) > 0 and _has_type_zero(card, values):
         given |= _signed(name, card, given)
     option = None if "tnom" in given else values.option("tnom")
@@ -73,6 +82,10 @@ def build(
         given["tnom"] = values.default_tnom(card)
     try:
         model = Ekv26.from_card(name, polarity, given, identity.family)
+        if terms:
+            limits = {key: values.of(fields[key], card.setting) for key in LIMITS if key in fields}
+            stated = {key: value for key, value in limits.items() if value}
+            model = Graded(name, polarity, {**model.parameters, **terms, **UNLIMITED, **stated})
     except InputError as error:
         raise card.place.error(str(error)) from None
     if option and values.of(*option) != (tnom := model.parameters["tnom"]):
@@ -85,6 +98,25 @@ def build(
             f"{name} is taken as an NMOS, but its VTO is negative. A PMOS needs TYPE = -1."
         )
     return model.carrying([_AHKAB] if card.type_first else []), left_out
+
+
+def _binning_terms(card: Card, fields: Mapping[str, Field], values: Values) -> dict[str, float]:
+    """In metres. Simulators differ in their unit, so none is taken unless BINUNIT states it."""
+    if card.type in known.GRADED_MODULES.values():
+        unit = 1.0
+    elif "binunit" in fields and fields.keys().isdisjoint(("lref", "wref")):
+        unit = 1e-6 if values.of(fields["binunit"], card.setting) == 1 else 1.0
+    else:
+        return {}
+    stated = {key: values.of(fields[key], card.setting) for key in fields if key in known.TERMS}
+    return {key: term * unit ** (2 if key[0] == "p" else 1) for key, term in stated.items() if term}
+
+
+def _by_area_method(given: Mapping[str, float], acm: float) -> dict[str, float]:
+    """With ACM = 0, RS and RD are in ohms. With any other they are per square of LDIF."""
+    if acm == 0:
+        return {**given, "ldif": 0.0}
+    return dict(given) if given.get("ldif") else {**given, "rs": 0.0, "rd": 0.0}
 
 
 def _has_type_zero(card: Card, values: Values) -> bool:

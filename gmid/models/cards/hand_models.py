@@ -27,7 +27,8 @@ def build_sekv(
     fields = by_name(card, values, known.ALIASES, known.NAMES)
     given = {key: values.of(fields[key], card.setting) for key in fields if key in known.NAMES}
     if card.type in known.MODULES.values():
-        require_all(card, known.as_laws(known.DEFAULTS), given)
+        needed = [key for key in known.as_laws(known.DEFAULTS) if key not in known.COLD_LAW]
+        require_all(card, needed, given)
         given = known.from_laws(given)
     try:
         model = Sekv.from_card(name, polarity, _without_void_limits(given))

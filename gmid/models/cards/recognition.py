@@ -5,7 +5,7 @@ from collections.abc import Set
 from typing import NamedTuple
 
 from gmid.models.base import Polarity
-from gmid.models.ekv26.parameters import MODULES, Family
+from gmid.models.ekv26.parameters import GRADED_MODULES, MODULES, Family
 from gmid.models.hand import sekv_parameters
 from gmid.spice.deck import Card, Deck
 from gmid.spice.places import clipped, listed
@@ -25,9 +25,10 @@ LEVEL_1 = "square-law"
 
 _POLARITIES: dict[str, Polarity] = {"nmos": "nmos", "pmos": "pmos", "n": "nmos", "p": "pmos"}
 _POLARITIES |= {module: polarity for polarity, module in MODULES.items()}
+_POLARITIES |= {module: polarity for polarity, module in GRADED_MODULES.items()}
 _POLARITIES |= {module: polarity for polarity, module in sekv_parameters.MODULES.items()}
 _EKV_MODULES: dict[str, Family] = {"ekv": "report", "ekv_va": "ekv_va", "ekv26_va": "verilog-a"}
-_EKV_MODULES |= dict.fromkeys(MODULES.values(), "report")
+_EKV_MODULES |= dict.fromkeys([*MODULES.values(), *GRADED_MODULES.values()], "report")
 _MOS_TYPE = re.compile(r"mos|ekv|bsim|psp|hisim|soi")
 _COMPILED = {"BSIM3": r"(sp_)?bsim3(v3)?", "BSIM4": r"(sp_)?bsim4(v8)?", "PSP": r"psp(103(va)?)?"}
 

@@ -1,7 +1,9 @@
 """Models that hold only within limits of length and width: a card for each range of sizes."""
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from types import MappingProxyType
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +12,8 @@ from gmid import arguments
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, OutOfRangeError, warn
 from gmid.models.base import Model, Polarity, Ranges, Transistors
-from gmid.models.ekv26.model import Ekv26
-from gmid.models.export import verilog_a
+from gmid.models.ekv26.graded import Graded, has_terms
+from gmid.models.ekv26.model import OTHER_END, Ekv26
 from gmid.models.export.cards import UNLIMITED, Dialect, ModelCard
 from gmid.models.process import worth_a_table
 from gmid.quantities import AXES
@@ -26,7 +28,7 @@ _ROUNDING = 1e-9
 
 
 class _Bin(NamedTuple):
-    model: Model
+    model: Ekv26
     lmin: float
     lmax: float
     wmin: float
@@ -40,6 +42,17 @@ class _Bin(NamedTuple):
         return in_length & (widths >= self.wmin * below) & (widths < self.wmax * widest)
 
 
+class _WithPlainNames(dict[str, float]):
+    """Bins that meet exactly are one device, so a plain name reads its largest finger's value."""
+
+    def __init__(self, parameters: Mapping[str, float], plain: Mapping[str, float]) -> None:
+        super().__init__(parameters)
+        self._plain = plain
+
+    def __missing__(self, name: str) -> float:
+        return self._plain[name]
+
+
 class Binned(Model):
     """Each finger takes the bin with LMIN <= L < LMAX and WMIN <= W < WMAX.
 
@@ -48,7 +61,6 @@ class Binned(Model):
 
     kind = "ekv26-binned"
     title = "Binned EKV 2.6"
-    member: ClassVar[type[Model]] = Ekv26
     revision = Ekv26.revision
     outputs: tuple[str, ...] = Ekv26.outputs
     stored = Ekv26.stored
@@ -58,8 +70,10 @@ class Binned(Model):
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         super().__init__(name, polarity, parameters)
         groups = _grouped(parameters)
+        self._is_graded = any(map(has_terms, groups.values()))
+        member = Graded if self._is_graded else Ekv26
         self._bins = {
-            prefix: _Bin(self.member(name, polarity, own), *(own[limit] for limit in LIMITS))
+            prefix: _Bin(member(name, polarity, own), *(own[limit] for limit in LIMITS))
             for prefix, own in sorted(groups.items(), key=lambda item: (len(item[0]), item[0]))
         }
         if all("idvar" in one.model.outputs for one in self._bins.values()):
@@ -71,6 +85,14 @@ class Binned(Model):
                         f"{prefix}{size}MIN = {low:g} and {prefix}{size}MAX = {high:g} must be "
                         "in metres, and in rising order."
                     )
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        if not self._is_graded or "" in self._bins:
+            return super().parameters
+        largest = max(self._bins.values(), key=lambda one: (one.lmax, one.wmax))
+        plain = largest.model.at(largest.lmax, largest.wmax).parameters
+        return MappingProxyType(_WithPlainNames(self._parameters, plain))
 
     def replace(self, **parameters: float | str) -> Self:
         """A copy. `vto=0.5` changes every bin, and `**{"2.vto": 0.5}` only the second."""
@@ -84,6 +106,16 @@ class Binned(Model):
             limits = {key: arguments.number(key, own.pop(key, getattr(one, key))) for key in LIMITS}
             flat |= _prefixed(prefix, {**one.model.replace(**own).parameters, **limits})
         return type(self)(self.name, self.polarity, flat).carrying(self.findings)
+
+    def mirrored(self) -> Model:
+        swapped = {_other_end(key): value for key, value in self._parameters.items()}
+        return (
+            self if swapped == self._parameters else type(self)(self.name, self.polarity, swapped)
+        )
+
+    @property
+    def coldest(self) -> float:
+        return max(one.model.coldest for one in self._bins.values())
 
     @property
     def ranges(self) -> Ranges:
@@ -132,9 +164,9 @@ class Binned(Model):
         return out
 
     def outer_resistance(self, lengths: Floats, widths: Floats) -> Floats:
-        ohms = np.empty(lengths.shape)
+        ohms = np.empty((2, *lengths.shape))
         for model, chosen in self._sorted(lengths, widths):
-            ohms[chosen] = model.outer_resistance(lengths[chosen], widths[chosen])
+            ohms[:, chosen] = model.outer_resistance(lengths[chosen], widths[chosen])
         return ohms
 
     @property
@@ -163,12 +195,31 @@ class Binned(Model):
 
     def to_verilog_a(self) -> str:
         """The defaults are the first bin's, and the module refuses a size outside their limits."""
-        return verilog_a.write("ekv26.va", self.export_title, self.model_cards("osdi")[0])
+        first = next(iter(self._bins.values())).model
+        return first.verilog_a_of(self.export_title, self.model_cards("osdi")[0])
 
-    def _sorted(self, lengths: Floats, widths: Floats) -> Iterator[tuple[Model, NDArray[np.bool_]]]:
+    @functools.cached_property
+    def _cells(self) -> tuple[Floats, Floats, NDArray[np.intp]]:
+        """Every edge of L and of W, and the bin of each cell that they make, or -1."""
+        limits = np.array([one[1:] for one in self._bins.values()]) * (1 - _ROUNDING)
+        lengths, widths = np.unique(limits[:, :2]), np.unique(limits[:, 2:])
+        owners = np.full((len(lengths) + 1, len(widths) + 1), -1)
+        for number, own in reversed(list(enumerate(limits))):
+            rows, columns = lengths.searchsorted(own[:2]) + 1, widths.searchsorted(own[2:]) + 1
+            owners[slice(*rows), slice(*columns)] = number
+        return lengths, widths, owners
+
+    def _sorted(self, lengths: Floats, widths: Floats) -> Iterator[tuple[Ekv26, NDArray[np.bool_]]]:
         """Each bin's model, with the fingers that are its own."""
-        left = np.ones(lengths.shape, bool)
-        for closed in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        (of_length, of_width, cells), bins = self._cells, list(self._bins.values())
+        owners = cells[
+            of_length.searchsorted(lengths, "right"), of_width.searchsorted(widths, "right")
+        ]
+        for number in np.flatnonzero(np.bincount(np.ravel(owners) + 1)[1:]):
+            yield bins[number].model, owners == number
+        if not (left := owners < 0).any():
+            return
+        for closed in ((0, 1), (1, 0), (1, 1)):
             for one in self._bins.values():
                 if (chosen := left & one.covers(lengths, widths, closed)).any():
                     yield one.model, chosen
@@ -213,7 +264,7 @@ class Limited(Binned):
         self.program = self._only.program
 
     def holds_in_single(self, axes: Mapping[str, Floats]) -> bool:
-        return self._only.holds_in_single(axes)
+        return not self._is_graded and self._only.holds_in_single(axes)
 
     def prepare(self, dtype: str, *, single: bool) -> None:
         self._only.prepare(dtype, single=single)
@@ -241,6 +292,13 @@ def join(
     joined = (Binned if len(bins) > 1 else Limited)(name, polarity, flat)
     joined.warn_of_traps()
     return joined.carrying(one for model, _ in bins.values() for one in model.findings)
+
+
+def _other_end(key: str) -> str:
+    """The same parameter, or binning term, for the other end of the channel."""
+    number, dot, name = key.rpartition(".")
+    prefix = name[0] if has_terms({name: 0}) else ""
+    return number + dot + prefix + OTHER_END.get(own := name.removeprefix(prefix), own)
 
 
 def _prefixed(prefix: str, parameters: Mapping[str, float]) -> dict[str, float]:

@@ -13,6 +13,7 @@ from gmid.errors import InputError, KeywordError, warn
 from gmid.models import programs
 from gmid.models.base import Model, Polarity, Ranges
 from gmid.models.ekv26 import parameters as known
+from gmid.models.ekv26 import resistance
 from gmid.models.export import verilog_a
 from gmid.models.export.cards import Dialect, ModelCard
 from gmid.models.process import typical_node
@@ -25,6 +26,20 @@ from gmid_kernels.lanes.program import Program
 # Rounding grows with a voltage over Ut, so single precision holds only up to this ratio.
 _WIDEST_SWING = 420.0
 _NUDGE = 1e-7
+OTHER_END = {"rs": "rd", "rd": "rs", "rsc": "rdc", "rdc": "rsc", "cgso": "cgdo", "cgdo": "cgso"}
+
+
+def kernel_card(values: Mapping[str, float], polarity: Polarity) -> Card[float]:
+    sign = 1 if polarity == "nmos" else -1
+    fields = {
+        **values,
+        **resistance.for_kernel(values),
+        "eta": 1 / 2 if polarity == "nmos" else 1 / 3,
+        "vto": sign * values["vto"],
+        "tcv": sign * values["tcv"],
+        "lambda_": values["lambda"],
+    }
+    return Card(*(float(fields[field]) for field in Card._fields))
 
 
 class Ekv26(Model):
@@ -38,19 +53,13 @@ class Ekv26(Model):
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         """`parameters` must be complete. `from_card` fills in those that a card leaves out."""
         electrical = {key: parameters[key] for key in known.ELECTRICAL}
+        electrical |= {key: parameters[key] for key in known.SERIES if parameters.get(key)}
         self.mismatch = known.mismatch(parameters)
         super().__init__(name, polarity, electrical | self.mismatch)
         if self.mismatch:
             self.outputs = (*OUTPUTS, "idvar")
         known.check(self._parameters)
-        sign = 1 if polarity == "nmos" else -1
-        fields = self._parameters | {
-            "eta": 1 / 2 if polarity == "nmos" else 1 / 3,
-            "vto": sign * parameters["vto"],
-            "tcv": sign * parameters["tcv"],
-            "lambda_": parameters["lambda"],
-        }
-        self.card = Card(*(float(fields[field]) for field in Card._fields))
+        self.card = kernel_card(self._parameters, polarity)
         self.program = program(self.card)
 
     @classmethod
@@ -62,7 +71,7 @@ class Ekv26(Model):
         if family == "report" and given.get("theta"):
             base["e0"] = 0.0
         model = cls(name, polarity, known.resolve(given, base, polarity))
-        model._warn_of_traps(threshold=True, theta=True)
+        model._warn_of_traps(model.parameters)
         return model
 
     def replace(self, **parameters: float | str) -> Self:
@@ -72,23 +81,40 @@ class Ekv26(Model):
             if name in given:
                 raise KeywordError(f"{name.upper()} is given twice, once as {key!r}. Keep one.")
             given[name] = value
-        names = known.ELECTRICAL + known.MISMATCH + known.PROCESS
+        names = known.ELECTRICAL + known.SERIES + known.MISMATCH + known.PROCESS
         arguments.refuse_unknown("An EKV 2.6 model", given, names)
         numbers = {key: arguments.number(key, value) for key, value in given.items()}
         resolved = known.resolve(numbers, self._parameters, self.polarity)
         model = type(self)(self.name, self.polarity, resolved).carrying(self.findings)
-        model._warn_of_traps(threshold="vto" in given or "vfb" in given, theta="theta" in given)
+        model._warn_of_traps(given)
         return model
 
-    def _warn_of_traps(self, *, threshold: bool, theta: bool) -> None:
+    def _warn_of_traps(self, given: Mapping[str, object]) -> None:
         vto = self._parameters["vto"]
-        if threshold and self.polarity == "pmos" and vto > 0:
+        if given.keys() & {"vto", "vfb"} and self.polarity == "pmos" and vto > 0:
             warn(
                 f"{self.name} is a PMOS with VTO = +{vto:g} V, so it conducts at VGS = 0. "
                 f"Parameters keep a card's signs: an ordinary PMOS has VTO = -{vto:g}."
             )
-        if theta and self.card.theta and self.card.e0:
+        if "theta" in given and self.card.theta and self.card.e0:
             warn(f"THETA has no effect in {self.name}, because E0 is set. Set E0 = 0 to use it.")
+        if given.keys() & {"rs", "rd", "rsh"} and resistance.displaces_rsh(self._parameters):
+            warn(
+                f"{self.name} has RS or RD in ohms, which takes the place of RSH · HDIF/W at its "
+                "end, as in Berkeley SPICE. To have both, give it as RSC or RDC."
+            )
+
+    def value(self, name: str, lengths: Floats, widths: Floats) -> Floats | float:
+        """A parameter, for fingers of these sizes."""
+        return self._parameters[name]
+
+    def at(self, length: float, width: float) -> "Ekv26":
+        """The plain card that a finger of this size has."""
+        return self
+
+    def mirrored(self) -> Model:
+        swapped = {OTHER_END.get(key, key): value for key, value in self._parameters.items()}
+        return self if swapped == self._parameters else Ekv26(self.name, self.polarity, swapped)
 
     @property
     def ranges(self) -> Ranges:
@@ -135,7 +161,7 @@ class Ekv26(Model):
         return out
 
     def outer_resistance(self, lengths: Floats, widths: Floats) -> Floats:
-        return self._parameters["rsh"] * self._parameters["hdif"] / widths
+        return np.array([end.at(widths) for end in resistance.at_ends(self._parameters)])
 
     @property
     def random_variables(self) -> int:
@@ -143,7 +169,7 @@ class Ekv26(Model):
 
     def deviated(self, length: float, width: float, fingers: int, draws: Floats) -> Model:
         root_area = math.sqrt(fingers * (width + self.card.dw) * (length + self.card.dl))
-        moved = dict(self._parameters)
+        moved = dict(self.at(length, width).parameters)
         for (coefficient, size), draw in zip(self.mismatch.items(), draws, strict=False):
             name = coefficient.removeprefix("a")
             moved[name] += float(draw) * size / root_area * (moved["kp"] if name == "kp" else 1.0)
@@ -152,24 +178,33 @@ class Ekv26(Model):
     def _variance(self, points: Floats) -> Floats:
         """Of one finger's current. VTO, KP and GAMMA vary as 1/√(Weff Leff), independently."""
         nominal, variance = self.compute(points, ["id"])[0], np.zeros(points.shape[1])
+        widths, lengths = points[AXES.index("W")], points[AXES.index("L")]
         for coefficient, size in self.mismatch.items():
             name = coefficient.removeprefix("a")
-            step = _NUDGE * (self._parameters["kp"] if name == "kp" else 1.0)
-            moved = self.card._replace(**{name: getattr(self.card, name) + step})
-            current = programs.at_points(program(moved), points, ["id"])[0][0]
-            variance += (size * (current - nominal) / _NUDGE) ** 2
-        widths, lengths = points[AXES.index("W")], points[AXES.index("L")]
+            step, moved = _NUDGE * (self.card.kp if name == "kp" else 1.0), list(self.program.card)
+            moved[Card._fields.index(name)] += step
+            current = programs.at_points(self.program._replace(card=tuple(moved)), points, ["id"])[
+                0
+            ][0]
+            sigma = size * (self.value("kp", lengths, widths) if name == "kp" else 1.0)
+            variance += (sigma * (current - nominal) / step) ** 2
         return variance / ((widths + self.card.dw) * (lengths + self.card.dl))
 
     def model_cards(self, dialect: Dialect) -> list[ModelCard]:
         if dialect == "spice":
             return [ModelCard(self.polarity, {"level": 44, **self._parameters})]
         sign = 1 if self.polarity == "nmos" else -1
-        electrical = {key: self._parameters[key] for key in known.ELECTRICAL}
+        electrical = {
+            key: self._parameters.get(key, 0.0) for key in known.ELECTRICAL + known.SERIES
+        }
         return [ModelCard(known.MODULES[self.polarity], {"type": sign, **electrical})]
 
     def to_verilog_a(self) -> str:
-        return verilog_a.write("ekv26.va", self.export_title, self.model_cards("osdi")[0])
+        return self.verilog_a_of(self.export_title, self.model_cards("osdi")[0])
+
+    @staticmethod
+    def verilog_a_of(title: str, card: ModelCard) -> str:
+        return verilog_a.write("ekv26.va", title, card)
 
     def holds_in_single(self, axes: Mapping[str, Floats]) -> bool:
         gate = np.abs(axes["vgs"]).max() + np.abs(axes["vsb"]).max()

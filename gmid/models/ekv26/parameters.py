@@ -15,6 +15,7 @@ from gmid_kernels.constants import (
     band_gap,
     thermal_voltage,
 )
+from gmid_kernels.ekv26 import card
 
 Family = Literal["report", "verilog-a", "ekv_va"]
 """Whose defaults a card means. `ekv_va` is the Verilog-A family with its own TNOM and HDIF."""
@@ -45,10 +46,17 @@ _DEFAULTS: dict[Family, dict[str, float]] = {
 ELECTRICAL = tuple(_REPORT)
 MISMATCH = ("avto", "akp", "agamma")
 """For one device of unit area. A model has only those that hold real data."""
+SERIES = ("rs", "rd", "rsc", "rdc", "ldif")
+"""Of the series resistance, beside RSH. A model has only those that are not 0."""
+GRADED = tuple({"lambda_": "lambda", "ohm_metres": "rsh"}.get(n, n) for n in card.GRADED)
+TERM_PREFIXES = ("l", "w", "p")
+TERMS = {prefix + name: name for name in GRADED for prefix in TERM_PREFIXES}
+"""Each binning term, and its parameter."""
 PROCESS = ("tox", "nsub", "vfb", "uo", "vmax")
 ALIASES = {"vt0": "vto", "eo": "e0", "qo": "q0", "u0": "uo", "lambda_": "lambda"}
 MODULES: dict[Polarity, str] = {"nmos": "gmid_ekv26_nmos", "pmos": "gmid_ekv26_pmos"}
 """The names of gmid's own Verilog-A. They differ so that one circuit can load both."""
+GRADED_MODULES = {polarity: f"gmid_ekv26_binned_{polarity}" for polarity in MODULES}
 
 _NO_DATA = (0.0, 1e-6)  # the defaults of SPICE, and of the Verilog-A model
 _POSITIVE = (
@@ -57,11 +65,11 @@ _POSITIVE = (
 )
 _NOT_NEGATIVE = (
     *("gamma", "e0", "theta", "lambda", "iba", "kf", "rsh", "hdif", "cgso", "cgdo", "cgbo"),
-    *("cj", "cjsw", "cjswg", "mj", "mjsw", "mjswg", *MISMATCH),
+    *("cj", "cjsw", "cjswg", "mj", "mjsw", "mjswg", *MISMATCH, *SERIES),
 )
 # A value past these is in the wrong unit, such as micrometres for metres.
 _LARGEST = {
-    **dict.fromkeys(("xj", "dl", "dw", "lk", "hdif", "tox"), (1e-3, "m")),
+    **dict.fromkeys(("xj", "dl", "dw", "lk", "hdif", "ldif", "tox"), (1e-3, "m")),
     **dict.fromkeys(("cgso", "cgdo", "cgbo", "cjsw", "cjswg"), (1e-5, "F/m")),
     **{"cox": (0.2, "F/m²"), "cj": (0.2, "F/m²"), "kp": (1.0, "A/V²"), "tcv": (0.1, "V/K")},
     **{"avto": (1e-5, "V·m"), "akp": (1e-5, "m"), "agamma": (1e-5, "√V·m")},
@@ -111,7 +119,9 @@ def resolve(
     """The electrical parameters: as given, or else from the process [10-15], or else `base`."""
     check(given)
     derived = dict(base)
-    values = {name: value for name, value in given.items() if name in ELECTRICAL + MISMATCH}
+    values = {
+        name: value for name, value in given.items() if name in ELECTRICAL + MISMATCH + SERIES
+    }
 
     def current(name: str) -> float:
         return values.get(name, derived[name])

@@ -10,6 +10,8 @@ Each of the first three lines is required, in exactly one of its forms:
     lsat = 0, lambda_c0 = 0                   velocity saturation: λ = LSAT/L + LAMBDA_C0
     tnom = 27, tcv = 1m, bex = -1.5, nex = 0  VT0 falls by TCV per kelvin, n goes as T^NEX, and
                                               Ispec as T^(2 + BEX + NEX)
+    n0 = 1, nex0 = 0                          the charge law is stretched by N0 (T/TNOM)^NEX0,
+                                              which widens the subthreshold swing in the cold
     sigma_d, lambda_d                         gds = SIGMA_D gm, with its own λ if that is given.
                                               Without SIGMA_D the model has no gds
     cox, lov = 0                              Without COX it has no capacitances
@@ -33,6 +35,7 @@ from gmid.models.hand import sekv_parameters as known
 from gmid.models.hand.closed_form import HandModel, read_parameters
 from gmid.models.process import typical_node
 from gmid.units import engineering
+from gmid_kernels.constants import ZERO_CELSIUS
 from gmid_kernels.hand import sekv
 
 _NEEDS = {
@@ -40,6 +43,7 @@ _NEEDS = {
     "kf": ("sfl",),
     "cox": ("sfl", "cgg", "cgs", "cgd", "cdg", "csg", "cdd", "css"),
 }
+_FOUR_KELVIN = -269.15
 _USUAL_COX = 8e-3  # sets the default table of a card that states neither COX nor its scope
 
 
@@ -82,6 +86,11 @@ class Sekv(HandModel):
             )
         return self
 
+    @property
+    def coldest(self) -> float:
+        has_law = any(self._parameters[name] != known.DEFAULTS[name] for name in known.COLD_LAW)
+        return -ZERO_CELSIUS if has_law else super().coldest
+
     def _law(self, law: str, lengths: Floats) -> Floats:
         a, b, c, l0 = (self._laws[name] for name in known.terms(law))
         with np.errstate(over="ignore"):
@@ -116,6 +125,7 @@ class Sekv(HandModel):
             drift=abs(self._parameters["tcv"]),
             plain=("W", "vds"),
             fineness=2.0,
+            beyond={"temp": (_FOUR_KELVIN, 125.0)} if self.coldest < _FOUR_KELVIN else {},
         )
 
     def model_cards(self, dialect: Dialect) -> list[ModelCard]:

@@ -24,9 +24,11 @@ _FORMS = {
 # fmt: off
 DEFAULTS = {
     "lsat": 0.0, "lambda_c0": 0.0, "tnom": 27.0, "tcv": 1e-3, "bex": -1.5, "nex": 0.0,
-    "lov": 0.0, "af": 1.0,
+    "n0": 1.0, "nex0": 0.0, "lov": 0.0, "af": 1.0,
 }
 # fmt: on
+COLD_LAW = ("n0", "nex0")
+"""A table or a card from an earlier release lacks these."""
 _ABSENT = {"kp": 0.0, "sigma_d": 0.0, "lambda_d": -1.0, "cox": 0.0, "kf": 0.0, "vdd": 0.0}
 """How the kernel and the Verilog-A module are told that a parameter is not given."""
 
@@ -36,12 +38,13 @@ ALIASES = {"vto": "vt0", "i0": "ispec"}
 MODULES: dict[Polarity, str] = {"nmos": "gmid_sekv_nmos", "pmos": "gmid_sekv_pmos"}
 
 _LENGTHS = ("lsat", "lov", "vt0_l0", "n_l0", "i0_l0")
-_POSITIVE = ("ispec", "sigma_d", "kf", "vt0_l0", "n_l0", "i0_l0")
+_POSITIVE = ("ispec", "n0", "sigma_d", "kf", "vt0_l0", "n_l0", "i0_l0")
 _NOT_NEGATIVE = ("lsat", "lambda_c0", "lambda_d", "lov")
 
 
 def checked(values: Mapping[str, float]) -> dict[str, float]:
     """The parameters in their usual order, provided that they make one model."""
+    values = {name: DEFAULTS[name] for name in COLD_LAW} | dict(values)
     for what, forms in _FORMS.items():
         _check_form(what, forms, values)
     ekv26_parameters.check(values)  # for the names that both models have

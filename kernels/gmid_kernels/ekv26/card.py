@@ -1,5 +1,6 @@
 """What the code of EKV 2.6 takes and gives."""
 
+from collections.abc import Sequence
 from typing import Generic, NamedTuple, TypeVar
 
 from gmid_kernels.lanes.program import Program
@@ -13,7 +14,16 @@ OUTPUTS = (
     *("vp", "n", "ispec", "idb", "tau", "qs", "qd", "cds", "csd"),
 )
 
-_OFTEN_ZERO = ("weta", "e0", "iba", "rsh", "hdif", "cjswg")
+GRADED = (
+    *("cox", "xj", "vto", "gamma", "phi", "kp", "e0", "ucrit", "lambda_", "leta", "iba", "ibb"),
+    *("tcv", "bex", "ucex", "kf", "ohm_metres", "cgso", "cgdo", "cgbo", "cj", "cjsw", "cjswg"),
+)
+"""The parameters that may have terms in 1/Leff, 1/Weff and their product."""
+
+_OFTEN_ZERO = (
+    *("weta", "e0", "iba", "hdif", "cjswg"),
+    *("ohm_metres", "ohms", "skew_ohm_metres", "skew_ohms"),
+)
 
 
 class Card(NamedTuple, Generic[T]):
@@ -45,7 +55,12 @@ class Card(NamedTuple, Generic[T]):
     ucex: T
     ibbt: T
     kf: T
-    rsh: T
+    ohm_metres: T
+    ohms: T
+    """The mean series resistance of the two ends is ohm_metres/W + ohms."""
+    skew_ohm_metres: T
+    skew_ohms: T
+    """The source's is so much more than that, and the drain's so much less."""
     hdif: T
     cgso: T
     cgdo: T
@@ -61,10 +76,23 @@ class Card(NamedTuple, Generic[T]):
     pbswg: T
 
 
+def _zeros(cards: Sequence[Card[float]]) -> tuple[int, ...]:
+    """The code leaves out the costly terms that a card does not have."""
+    unused = {name for name in _OFTEN_ZERO if not any(getattr(card, name) for card in cards)}
+    if "hdif" in unused:
+        unused.add("cjswg")
+    return tuple(number for number, name in enumerate(Card._fields) if name in unused)
+
+
 def program(card: Card[float]) -> Program:
-    """Its code leaves out the costly terms that this card does not have."""
-    if not card.hdif:
-        card = card._replace(rsh=0.0, cjswg=0.0)
-    zeros = tuple(Card._fields.index(name) for name in _OFTEN_ZERO if not getattr(card, name))
     module = "gmid_kernels.ekv26.transistor"
-    return Program(Source("the EKV 2.6 model", module, OUTPUTS, len(card), zeros), card)
+    return Program(Source("the EKV 2.6 model", module, OUTPUTS, len(card), _zeros([card])), card)
+
+
+def graded_program(card: Card[float], terms: Sequence[Card[float]]) -> Program:
+    """`terms` has those in 1/Leff, in 1/Weff and in their product. Only `GRADED` are read."""
+    numbers = (*card, *(getattr(own, name) for name in GRADED for own in terms))
+    module, zeros = "gmid_kernels.ekv26.graded", _zeros([card, *terms])
+    return Program(
+        Source("the binned EKV 2.6 model", module, OUTPUTS, len(numbers), zeros), numbers
+    )

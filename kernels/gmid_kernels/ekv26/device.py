@@ -30,13 +30,18 @@ class Device(NamedTuple):
     ibb_lc: Value
     capacitance: Value  # COX We Le
     flicker: Value  # KF/(COX We Le)
-    resistance: Value  # in series with the source, and again with the drain
+    resistance: Value  # the mean of those in series with the source and with the drain
+    skew: Value  # by how much the source's is more than that
 
 
 def reverse_short_channel(card: Card[Value], le: Value) -> Value:
     """ΔVrsce [30-32]."""
     spread = 1.0 + soft(0.28 * (le / card.lk - 0.1), 1.936e-3)
     return 2.0 * card.q0 / (card.cox * spread * spread)
+
+
+def _resistance(ohm_metres: Value, ohms: Value, width: Value) -> Value:
+    return ohms if ohm_metres.is_zero else ohm_metres / width + ohms
 
 
 def scale(card: Card[Value], length: Value, width: Value, celsius: Value) -> Device:
@@ -79,5 +84,6 @@ def scale(card: Card[Value], length: Value, width: Value, celsius: Value) -> Dev
         ibb_lc=ibb * lc,
         capacitance=capacitance,
         flicker=card.kf / capacitance,
-        resistance=card.rsh * card.hdif / width,
+        resistance=_resistance(card.ohm_metres, card.ohms, width),
+        skew=_resistance(card.skew_ohm_metres, card.skew_ohms, width),
     )

@@ -202,7 +202,8 @@ def junction_capacitance(card: Card[Value], d: Device, v: Value) -> Value:
 def thermal_noise(d: Device, beta: Value, qi: Value, gms: Value, gmd: Value) -> Value:
     """The channel's and both resistors' noise [93], before division by the loop gain squared."""
     four_kt = 4.0 * ELEMENTARY_CHARGE * d.ut
-    return four_kt * (beta * qi + d.resistance * (gms * gms + gmd * gmd))
+    resistors = d.resistance * (gms * gms + gmd * gmd) + d.skew * (gms * gms - gmd * gmd)
+    return four_kt * (beta * qi + resistors)
 
 
 def transit_time(d: Device, beta: Value, qs: Value, qd: Value) -> Value:

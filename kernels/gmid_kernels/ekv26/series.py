@@ -1,4 +1,4 @@
-"""Series resistance: solve drop = R · IDS(VG, VD − drop, VS + drop) by Newton's method."""
+"""Series resistance: solve drop = R · IDS(drop) by Newton's method, for the mean R of both ends."""
 
 from collections import deque
 from collections.abc import Callable
@@ -25,7 +25,7 @@ def _tolerance(form: Form) -> float:
 
 
 class Drop:
-    """Across each resistor. A device's next bias starts from the solution of its last."""
+    """The mean of the two. A device's next bias starts from the solution of its last."""
 
     def __init__(self, trace: Trace, d: Device, current: Current) -> None:
         self._trace, self._charges = trace, deque[list[Memory]]()
@@ -33,7 +33,7 @@ class Drop:
             Memory(trace) for _ in range(5)
         )
         self._drop.write(DEVICE, 0.0)
-        # Each resistor takes between none and half of VDS.
+        # The two together take between none and all of VDS.
         start = self._predicted() if trace.form.on_grid else self._drop.read(START)
         self._drop.write(START, minimum(maximum(start, 0.0), 0.5 * trace.vds))
         self._low.write(START, 0.0)

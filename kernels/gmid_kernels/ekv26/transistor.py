@@ -18,11 +18,12 @@ _LIFT = 2.0**24  # so that the terms of a slope underflow no sooner than the slo
 
 
 class _Channel:
-    """The transistor inside its series resistors, each of which takes `drop`."""
+    """The transistor inside its series resistors, which take `drop` on average."""
 
     def __init__(self, card: Card[Value], d: Device, at: Trace, drop: Value, solve: Solver) -> None:
+        at_source = drop if d.skew.is_zero else drop * (1.0 + d.skew / d.resistance)
         # VDS is a variable of its own, so that gmb is no small difference of large terms.
-        vg, vs, h = map(variable, (at.vgs + at.vsb, at.vsb + drop, 0.5 * at.vds - drop))
+        vg, vs, h = map(variable, (at.vgs + at.vsb, at.vsb + at_source, 0.5 * at.vds - drop))
         self._variables, self.vs, self.vd, self.h = (vg, vs, h), vs, vs + 2.0 * h, h
 
         g, self.smoothing = eq.gate_drive(d, vg)
@@ -31,7 +32,7 @@ class _Channel:
         self.gamma = collapsed(eq.charge_sharing(d, narrow, self.rs, rd), vg, vs, h)
         y = eq.surface_root(g, self.gamma)
         self.psi = chain(y * y, (2.0 * y, y))
-        excess = (at.vgs - d.bare_threshold + self.smoothing) - drop
+        excess = (at.vgs - d.bare_threshold + self.smoothing) - at_source
         v = eq.source_drive(d, excess, self.gamma, y, vs)
 
         self.qs, log_qs = solve(v)
@@ -82,14 +83,15 @@ def _terminals(d: Device, at: Trace, c: _Channel, ionized: Value, drop: Drop | N
     """Currents, conductances and noise, as seen through the series resistors."""
     gmg, gmd, gmb = channel = c.conductances(c.ids)
     gms = gmg + gmd + gmb
-    per_loop = 1.0 / (1.0 + d.resistance * (gmd + gms)) if drop else 1.0
+    per_loop = 1.0 / (1.0 + d.resistance * (gmd + gms) + d.skew * (gmg + gmb)) if drop else 1.0
     if drop:
         drop.note_slope(d.resistance * gmd * per_loop)
 
     pairs = zip(channel, c.conductances(ionized), strict=True)
     of_idb = [ionized * own + c.ids * more for own, more in pairs]
     # A change in IDS moves both inner nodes, and so changes IDB as well.
-    through = per_loop * (1.0 - d.resistance * (of_idb[0] + 2.0 * of_idb[1] + of_idb[2]))
+    lost = d.resistance * (of_idb[0] + 2.0 * of_idb[1] + of_idb[2])
+    through = per_loop * (1.0 - lost - d.skew * (of_idb[0] + of_idb[2]))
     gm, gds, gmb = (through * own + more for own, more in zip(channel, of_idb, strict=True))
 
     # By symmetry no current flows at VDS = 0; rounding must not suggest otherwise.

@@ -46,6 +46,8 @@ class Card(NamedTuple, Generic[T]):
     tcv: T
     bex: T
     nex: T
+    n0: T
+    nex0: T
     cox: T
     lov: T
     kf: T
@@ -79,8 +81,8 @@ def channel_capacitances(q: Value) -> tuple[Value, Value]:
     return q * (2.0 * q + 3.0) * per_square * (1 / 3), drain
 
 
-def _scaled(c: Card[Value], at: Trace) -> tuple[Value, Value, Value, Value]:
-    """Ut, VT0, n and Ispec, by the laws of length and temperature."""
+def _scaled(c: Card[Value], at: Trace) -> tuple[Value, Value, Value, Value, Value]:
+    """Ut, VT0, n, N0 and Ispec, by the laws of length and temperature."""
     kelvin, log_length = at.celsius + ZERO_CELSIUS, log(at.length)
     ut, log_ratio = kelvin * (BOLTZMANN / ELEMENTARY_CHARGE), log(kelvin / (c.tnom + ZERO_CELSIUS))
     vt0 = law(c.vt0_a, c.vt0_b, c.vt0_c, c.vt0_log_l0, log_length) - c.tcv * (at.celsius - c.tnom)
@@ -88,22 +90,24 @@ def _scaled(c: Card[Value], at: Trace) -> tuple[Value, Value, Value, Value]:
     square = law(c.i0_a, c.i0_b, c.i0_c, c.i0_log_l0, log_length)
     square *= exp((2.0 + c.bex + c.nex) * log(kelvin / I0_KELVIN))
     square += 2.0 * n * c.kp * exp(c.bex * log_ratio) * ut * ut
-    return ut, vt0, n, square * at.width / at.length
+    return ut, vt0, n, c.n0 * exp(c.nex0 * log_ratio), square * at.width / at.length
 
 
 def equations(at: Trace, parameters: Sequence[Value]) -> list[dict[str, Value]]:
     c = Card(*parameters)
-    ut, vt0, n, ispec = _scaled(c, at)
+    ut, vt0, n, n0, ispec = _scaled(c, at)
     vp = (at.vgs + at.vsb - vt0) / n
-    q = solve_charge((vp - at.vsb) / ut)[0]
+    q = n0 * solve_charge((vp - at.vsb) / (ut * n0))[0]
+    # The formulas below have the slope q/(2q + 1) of the plain charge law, which N0 stretches.
+    slope = (2.0 * q + 1.0) / (2.0 * q + n0)
     lambda_c = c.lsat / at.length + c.lambda_c0
     lambda_d = where(c.lambda_d < 0.0, lambda_c, c.lambda_d)
-    ic, gspec = inversion_coefficient(q, lambda_c), ispec / ut
+    ic, gspec = inversion_coefficient(q, lambda_c), slope * ispec / ut
     gms = gspec * source_transconductance(ic, lambda_c)
     gm = gms / n
 
     oxide, overlap = c.cox * at.width * at.length, c.cox * at.width * c.lov
-    channel, drain = channel_capacitances(q)
+    channel, drain = (slope * own for own in channel_capacitances(q))
     source = oxide * (channel - drain)
     outputs = {
         "id": ic * ispec,

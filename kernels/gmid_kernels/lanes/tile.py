@@ -14,7 +14,7 @@ AHEAD, BEHIND = INPUTS + INPUT_COUNT, INPUTS + INPUT_COUNT + 1
 TARGETS = BEHIND + 1
 """For each output, the address to which the code writes it, as an int64."""
 CARD = TARGETS + 1
-MOST_PARAMETERS = 64
+MOST_PARAMETERS = 128
 
 DEVICE, START, STEP, FINISH = range(4)
 """The passes. The first is for a new device. The others are for each of its biases: START once,

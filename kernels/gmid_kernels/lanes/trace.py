@@ -55,7 +55,9 @@ class Trace:
         """The first byte that is still free."""
 
         scattered = not form.on_grid
-        self.celsius = self._input(tile.INPUTS + TEMP, DEVICE, scattered and not form.one_temperature)
+        self.celsius = self._input(
+            tile.INPUTS + TEMP, DEVICE, scattered and not form.one_temperature
+        )
         self.width, self.length = (
             self._input(tile.INPUTS + row, DEVICE, scattered) for row in (WIDTH, LENGTH)
         )
