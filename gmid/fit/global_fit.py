@@ -1,140 +1,111 @@
-"""Fit one EKV 2.6 card to all the data: the pinch-off steps, then every parameter at once."""
+"""Fit EKV 2.6: one card if that follows the device, and else bins that meet without a step."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from gmid.errors import InputError, warn
-from gmid.fit import result, search, steps, unknowns
+from gmid.errors import warn
+from gmid.fit import accuracy, fluctuations, plan, result, slopes, unknowns
+from gmid.fit import bins as binning
 from gmid.fit.measurements import Measurements
+from gmid.fit.nodes import Field
+from gmid.fit.one_card import Log, OneCard
+from gmid.fit.plan import Plan
 from gmid.fit.result import Fit
-from gmid.fit.search import Residuals, Solution, Unknown, Values
+from gmid.fit.search import Unknown, Values
 from gmid.models.base import Model
 from gmid.models.ekv26 import binned
-from gmid.models.ekv26 import parameters as ekv26_parameters
 
-_MOST_POINTS = 6000
-# A parameter is in doubt if its own effect on the currents (rms) is below this, or hides in
-# their scatter. It is given up if the fit is about as good without it.
-_LEAST_EFFECT = 2e-3
-_ABOUT_AS_GOOD = 1.02
-_NEGLIGIBLE = 1e-4
-_ESSENTIAL = ("vto", "kp")
-_UNSEEN = "too little effect of its own on these currents"
-_NOT_IN_CURRENTS = {
-    "xj": "a process constant",
-    "theta": "E0 takes its place",
-    **dict.fromkeys(("ibn", "ibbt"), "needs the bulk current"),
-    **dict.fromkeys(("cgso", "cgdo", "cgbo", "cj", "cjsw", "cjswg"), "needs capacitances"),
-    **dict.fromkeys(("kf", "af"), "needs noise"),
-}
+Fixed = Mapping[str, float | str]
+
+_UNSEEN = "too little effect of its own on this data"
 
 
-def ekv26(data: Any, *, tox: float | str, fixed: Mapping[str, float | str] | None = None) -> Fit:
+def ekv26(
+    data: Any, *, tox: float | str | None = None, fixed: Fixed | None = None, bins: bool = True
+) -> Fit:
     """Fit EKV 2.6 to `data`, which is what `read` takes or returns.
 
     Args:
-        tox: The electrical thickness of the gate oxide. It sets COX, which currents do not show.
+        tox: The electrical thickness of the gate oxide. Data without capacitances needs it.
         fixed: Parameters that you know, such as `{"xj": "0.15u"}`, with a card's signs.
+        bins: Whether the card may be binned by size, where one card cannot follow the device.
     """
-    data = result.enough(data)
-    plain = steps.start(data, tox=tox)
-    base = plain.replace(**(fixed or {}))
-    given = _named(fixed or {}, plain, base)
-    bounds = unknowns.bounds(data, base.parameters["cox"])
-    kept = unknowns.lacking(data) | _NOT_IN_CURRENTS
-    if base.parameters["theta"] and not base.parameters["e0"]:
-        given.add("e0")
-    free = unknowns.only(bounds, bounds.keys() - kept.keys() - given)
-    defaults = dict(base.parameters)
-    if ("rsh" in free or defaults["rsh"]) and "hdif" not in given:
-        defaults["hdif"] = unknowns.HDIF
-    base.check_geometry(data["L"], data["W"])
+    return fit(data, tox, fixed or {}, bins=bins)[0]
 
-    sample = data.thinned(_MOST_POINTS)
-    errors = unknowns.current_errors(sample)
-    stepped, log = _run_steps(data, defaults, free)
-    # The steps can mislead where EKV describes the device loosely, so a plain start competes.
-    starts = (stepped, _typical(data, defaults, free))
-    best = min((search.solve(errors, s, free, tolerance=1e-5) for s in starts), key=_cost)
-    best, unseen = _simplify(errors, best, free, defaults)
-    free = unknowns.only(free, free.keys() - unseen)
-    values = best.values | {name: float(f"{best.values[name]:.6g}") for name in free}
-    if not values["rsh"] and "hdif" not in given:
-        values["hdif"] = 0.0
 
+def fit(
+    source: Any, tox: float | str | None, fixed: Fixed, *, bins: bool, like: Field | None = None
+) -> tuple[Fit, Field | None]:
+    """With its bins, if it has any. They are a good start, as `like`, for another corner."""
+    data = slopes.with_slopes(result.enough(source))
+    own = plan.make(data, tox, fixed)
     if not unknowns.shows_gds(data):
         warn(
             "The data has fewer than two values of VDS from 0.25 V, so the card's gds and gain "
             "are unknown. Add a sweep of VDS."
         )
-    kept = {name: why for name, why in kept.items() if name not in given}
+    if like is not None:
+        free = _free_in_bins(own)
+        free = unknowns.only(free, free.keys() - {*binning.LAWS_OF_SIZE})
+        return _of_bins(data, own, binning.refit(data, like, free, own.wanted), {})
+    card = OneCard(data, own.defaults, own.free, own.wanted)
+    single, field = unknowns.model_of(card.best.values, data.polarity), None
+    if bins and unknowns.count_apart(data, "L") > 1 and not accuracy.follows(single, data):
+        field = binning.fit(data, card.best.values, _free_in_bins(own), own.wanted)
+    if field:
+        return _of_bins(data, own, field, card.log)
+    return _of_one_card(data, own, card), None
+
+
+def _free_in_bins(own: Plan) -> dict[str, Unknown]:
+    """With XJ, which shapes gds against VDS."""
+    more = {} if "xj" in own.held else {"xj": Unknown(0, 1, 1)}
+    return unknowns.in_bins(own.free | more)
+
+
+def _with_fluctuations(data: Measurements, own: Plan, card: fluctuations.Card) -> Values:
+    found = fluctuations.flicker_noise(data, card) | fluctuations.mismatch(data, card)
+    return {name: value for name, value in found.items() if name not in own.held}
+
+
+def _of_one_card(data: Measurements, own: Plan, card: OneCard) -> Fit:
+    values, unseen = card.simplified()
+    if not any(values[name] for name in ("rsh", "cj", "cjsw")) and "hdif" not in own.held:
+        values["hdif"] = 0.0
+    more = _with_fluctuations(data, own, lambda new: unknowns.model_of(values | new, data.polarity))
+    free = unknowns.only(own.free, own.free.keys() - {*unseen})
     return result.conclude(
-        _limited(unknowns.model_of(values, data.polarity), data),
+        _limited(unknowns.model_of(values | more, data.polarity), data),
         data,
-        fitted={name: values[name] for name in free},
-        kept=dict.fromkeys(unseen, _UNSEEN) | kept,
+        fitted={name: values[name] for name in free} | more,
+        kept=dict.fromkeys(unseen, _UNSEEN) | own.kept,
         at_bounds=[name for name, unknown in free.items() if unknown.at_bound(values[name])],
-        steps=log,
+        steps=card.log,
     )
 
 
-def _cost(solution: Solution) -> float:
-    return solution.cost
-
-
-def _named(fixed: Mapping[str, Any], plain: Model, base: Model) -> set[str]:
-    """The parameters that the user set, by name or through a process parameter such as NSUB."""
-    names = {ekv26_parameters.ALIASES.get(name.lower(), name.lower()) for name in fixed}
-    return names | {name for name, v in base.parameters.items() if v != plain.parameters[name]}
-
-
-def _run_steps(
-    data: Measurements, defaults: Values, free: Mapping[str, Unknown]
-) -> tuple[Values, dict[str, Values | str]]:
-    """The parameters after the steps, and what each step found or why it could not run."""
-    values = _typical(data, defaults, free)
-    log: dict[str, Values | str] = {}
-    for step in steps.IN_ORDER:
-        try:
-            found = log[step.__name__] = step(data, unknowns.model_of(values, data.polarity))
-        except InputError as error:
-            log[step.__name__] = str(error)
-            continue
-        for name in found.keys() & free.keys():
-            values[name] = free[name].decode(free[name].encode(found[name]))
-    return values, log
-
-
-def _typical(data: Measurements, defaults: Values, free: Mapping[str, Unknown]) -> Values:
-    """A start off the bounds, where every parameter has some effect."""
-    cox, shortest = defaults["cox"], float(data["L"].min())
-    typical = {"kp": 0.03 * cox, "gamma": 0.5, "e0": 2e8, "ucrit": 4e6, "lk": shortest}
-    typical |= {"weta": 0.0, "rsh": 100.0, "iba": 1e7}
-    return defaults | {name: value for name, value in typical.items() if name in free}
-
-
-def _simplify(
-    errors: Residuals, best: Solution, free: Mapping[str, Unknown], defaults: Values
-) -> tuple[Solution, list[str]]:
-    """Return to its default each parameter that the data does not determine."""
-    residuals = errors(best.values)
-    scatter = 1.48 * float(np.median(np.abs(residuals)))
-    least = max(_LEAST_EFFECT, 3 * scatter / math.sqrt(len(residuals)))
-    limit = _ABOUT_AS_GOOD * best.cost + len(residuals) * _NEGLIGIBLE**2
-    effects = search.own_effects(errors, best.values, free)
-    unseen: list[str] = []
-    for name in reversed(list(free)):
-        at_default = free[name].at_bound(best.values[name]) and free[name].at_bound(defaults[name])
-        if name not in _ESSENTIAL and (effects[name] < least or at_default):
-            others = unknowns.only(free, free.keys() - {name, *unseen})
-            start = best.values | {name: defaults[name]}
-            if (without := search.solve(errors, start, others, tolerance=1e-4)).cost <= limit:
-                best, unseen = without, [name, *unseen]
-                effects = search.own_effects(errors, best.values, others)
-    return search.solve(errors, best.values, unknowns.only(free, free.keys() - unseen)), unseen
+def _of_bins(data: Measurements, own: Plan, field: Field, log: Log) -> tuple[Fit, Field]:
+    graded = {name: values for name, values in field.graded.items() if name != "kf"}
+    quiet = Field(field.nodes, field.shared, graded)
+    more = _with_fluctuations(
+        data, own, lambda new: quiet._replace(shared=quiet.shared | new).model(data.polarity)
+    )
+    field = quiet._replace(shared=quiet.shared | more)
+    if "kf" in more:
+        field = binning.with_flicker_noise(data, field)
+    free = _free_in_bins(own)
+    replaced = [name for name in binning.LAWS_OF_SIZE if name not in own.held]
+    kept = {name: why for name, why in own.kept.items() if name not in free}
+    found = result.conclude(
+        field.on(field.nodes.without_limit()).model(data.polarity),
+        data,
+        fitted={name: field.shared[name] for name in (*free, *more) if name not in replaced},
+        kept=kept | dict.fromkeys(replaced, "the bins take its place"),
+        at_bounds=[],
+        steps=log,
+        bin_edges={"L": field.nodes.lengths.tolist(), "W": field.nodes.widths.tolist()},
+    )
+    return found, field
 
 
 def _limited(model: Model, data: Measurements) -> Model:

@@ -1,6 +1,6 @@
-"""Drain currents at scattered sizes and biases, and the curves that they form."""
+"""A transistor's data at scattered sizes and biases, and the curves that it forms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,11 +9,15 @@ from numpy.typing import NDArray
 from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError
+from gmid.findings import Finding
 from gmid.models.base import Polarity
 from gmid.quantities import AXES
 from gmid.units import engineering
 
 Limit = float | str | None
+
+OTHERS = ("gm", "gds", "gmb", "cgg", "cgd", "cdd", "css", "sth", "sfl", "idvar", "ic")
+"""What a fit can use beside the current."""
 
 LEAST_VDS = 0.01
 """Below this, an instrument's offset voltage shows in the current."""
@@ -36,22 +40,43 @@ class Measurements:
     """Drain currents of single fingers, in SI units and as magnitudes. Get them from `read`.
 
     `data["id"]` is an array with a value for each point, as are L, W, vgs, vds, vsb and temp.
+    So is any other quantity that the source had, with NaN where a point lacks it.
     """
 
     def __init__(
-        self, points: Floats, current: Floats, polarity: Polarity, floor: float | None = None
+        self,
+        points: Floats,
+        current: Floats,
+        polarity: Polarity,
+        floor: float | None = None,
+        others: Mapping[str, Floats] | None = None,
+        doubts: Sequence[Finding] = (),
     ) -> None:
         """The rows of `points` follow `AXES`. The floor is estimated unless it is given."""
         self.points = np.ascontiguousarray(points)
         self.current = current
         self.polarity = polarity
+        self.others, self.doubts = dict(others or {}), tuple(doubts)
         self.floor = self._estimate_floor() if floor is None else floor
 
     @staticmethod
     def joined(parts: Sequence["Measurements"]) -> "Measurements":
         points = np.hstack([part.points for part in parts])
         current = np.concatenate([part.current for part in parts])
-        return Measurements(points, current, parts[0].polarity, parts[0].floor)
+        others = {
+            name: np.concatenate(
+                [part.others.get(name, np.full(len(part), np.nan)) for part in parts]
+            )
+            for name in dict.fromkeys(name for part in parts for name in part.others)
+        }
+        doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+        return Measurements(points, current, parts[0].polarity, parts[0].floor, others, doubts)
+
+    def adding(self, others: Mapping[str, Floats]) -> "Measurements":
+        merged = {**self.others, **others}
+        return Measurements(
+            self.points, self.current, self.polarity, self.floor, merged, self.doubts
+        )
 
     def _estimate_floor(self) -> float:
         """A current that flows the wrong way is noise, so its size is that of the noise."""
@@ -63,8 +88,10 @@ class Measurements:
         return len(self.current)
 
     def __getitem__(self, name: str) -> Floats:
-        arguments.refuse_unknown("Measurements", [name], (*AXES, "id"))
-        return self.current if name == "id" else self.points[AXES.index(name)]
+        arguments.refuse_unknown("Measurements", [name], (*AXES, "id", *self.others))
+        if name in AXES:
+            return self.points[AXES.index(name)]
+        return self.current if name == "id" else self.others[name]
 
     def select(self, **ranges: Limit | Sequence[Limit]) -> "Measurements":
         """The points at a value or in a range, as in `select(L="1u", vsb=(None, 1.8))`."""
@@ -91,7 +118,9 @@ class Measurements:
         return chosen
 
     def where(self, chosen: NDArray[Any]) -> "Measurements":
-        return Measurements(self.points[:, chosen], self.current[chosen], self.polarity, self.floor)
+        others = {name: values[chosen] for name, values in self.others.items()}
+        own = self.points[:, chosen], self.current[chosen]
+        return Measurements(*own, self.polarity, self.floor, others, self.doubts)
 
     def usable(self) -> "Measurements":
         """The points that say something about the channel."""
@@ -134,7 +163,8 @@ class Measurements:
             if len(part) >= 6 and (labels := part.labels([swept])).max() >= 5:
                 _, first, count = np.unique(labels, return_index=True, return_counts=True)
                 mean = np.bincount(labels, part.current) / count
-                found.append(Measurements(part.points[:, first], mean, self.polarity, self.floor))
+                found.append(part.where(first))
+                found[-1].current = mean
         return found
 
     def nominal(self) -> "Measurements":

@@ -11,12 +11,16 @@ from gmid.models.base import Model
 _POOR, _POOR_SOMEWHERE = 0.10, 0.25
 
 
+MOST_LISTED = 16
+"""Devices that are judged, and reported, one by one."""
+
+
 def percent(fraction: float) -> str:
     return f"{100 * fraction:.{2 if fraction < 0.00995 else 1 if fraction < 0.0995 else 0}f} %"
 
 
 class Error(NamedTuple):
-    """The relative error of the current over some points."""
+    """The relative error of a quantity over some points."""
 
     points: int
     median: float
@@ -32,6 +36,7 @@ class Outcome:
     data: Measurements
     """The points that the model is judged on."""
     fitted: Mapping[str, float]
+    """In a binned card, their values for the longest and widest device."""
     kept: Mapping[str, str]
     """The parameters that keep their defaults, each with the reason."""
     at_bounds: Sequence[str]
@@ -39,6 +44,15 @@ class Outcome:
     error: Error
     errors: Mapping[Device, Mapping[str, Error]]
     """For each device (W, L, temp): "all", and each region of inversion that it has points in."""
+    quantities: Mapping[str, Mapping[str, Error]]
+    """For each quantity that the data has, and each region of inversion: the error in saturation,
+    at the lowest VSB and the temperature nearest 27 °C."""
+    elsewhere: Mapping[str, Mapping[str, Error]]
+    """Likewise for ID with body bias, at other temperatures, and in triode."""
+    limits: Sequence[str]
+    """Where the model cannot follow the device, in words."""
+    bin_edges: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """EKV 2.6: the lengths and widths at which its bins meet. A single card has none."""
     steps: Mapping[str, Mapping[str, float] | str] = field(default_factory=dict)
     """EKV 2.6: what each step of the pinch-off method found, or why it could not run."""
     lengths: Mapping[float, Mapping[str, float]] = field(default_factory=dict)
@@ -49,6 +63,15 @@ class Outcome:
         """Why the fit is poor, or "" if it is not."""
         if self.error.median > _POOR:
             return f"the median error of ID is {percent(self.error.median)}"
+        if len(self.errors) > MOST_LISTED:  # among so many devices, some corner is always off
+            regions = self.quantities.get("id", {})
+            median, region = max(
+                ((own.median, name) for name, own in regions.items()), default=(0, "")
+            )
+            is_poor = median > _POOR_SOMEWHERE
+            return (
+                f"in {region} inversion, the median error is {percent(median)}" if is_poor else ""
+            )
         cells = [
             (error.median, device, region)
             for device, regions in self.errors.items()

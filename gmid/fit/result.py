@@ -1,25 +1,26 @@
 """A fitted model, with how well it describes the data."""
 
 import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gmid.arguments import Floats
 from gmid.errors import InputError, warn
-from gmid.fit import report, search, unknowns
-from gmid.fit.measurements import Measurements
+from gmid.fit import measures, report, unknowns
+from gmid.fit.accuracy import Accuracy, summary
+from gmid.fit.measurements import Device, Measurements
 from gmid.fit.outcome import Error, Outcome
 from gmid.fit.readers import gather
+from gmid.fit.sample import REGIONS
 from gmid.models.base import Model
 from gmid.models.cards import fitted
-from gmid.quantities import AXES, STRONG_FROM, WEAK_BELOW
+from gmid.quantities import AXES
 from gmid.units import engineering
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-REGIONS = ("weak", "moderate", "strong")
 _FEWEST_POINTS = 20
 _USELESS = 0.40  # a median error
 
@@ -54,18 +55,28 @@ class Fit(Outcome):
                 for device, regions in self.errors.items()
                 for region, error in regions.items()
             ],
+            "quantities": _plain(self.quantities),
+            "elsewhere": _plain(self.elsewhere),
+            "limits": list(self.limits),
+            "bin_edges": dict(self.bin_edges),
             "steps": dict(self.steps),
             "lengths": [{"L": length, **values} for length, values in self.lengths.items()],
         }
 
     def plot(self) -> "Figure":
-        """Data against model for up to six devices: ID, gm/ID, output curves, and VP."""
+        """Data against model: ID, gm/ID, and then gain and capacitances, or the measured curves."""
         from gmid.fit.charts import compare
 
         return compare(self, shown=True)
 
     def __repr__(self) -> str:
         return report.text(self)
+
+
+def _plain(rows: Mapping[str, Mapping[str, Error]]) -> dict[str, Any]:
+    return {
+        name: {r: own._asdict() for r, own in regions.items()} for name, regions in rows.items()
+    }
 
 
 def enough(source: Any, fewest: int = _FEWEST_POINTS) -> Measurements:
@@ -83,28 +94,38 @@ def enough(source: Any, fewest: int = _FEWEST_POINTS) -> Measurements:
     return usable
 
 
-def _summary(errors: Floats) -> Error:
-    return Error(len(errors), *np.percentile(errors, [50, 90]).tolist())
-
-
-def _relative(model: Model, data: Measurements) -> Floats:
-    return np.abs(np.expm1(search.log_errors(model, data)))
-
-
-def _by_region(model: Model, device: Measurements) -> dict[str, Error]:
-    errors = _relative(model, device)
-    index = np.digitize(model.compute(device.points, ["ic"])[0], [WEAK_BELOW, STRONG_FROM])
-    parts = {region: errors[index == i] for i, region in enumerate(REGIONS)} | {"all": errors}
-    return {region: _summary(part) for region, part in parts.items() if len(part)}
+def _by_device(judged: Accuracy, data: Measurements) -> dict[Device, dict[str, Error]]:
+    errors, regions, found = judged.errors[measures.ID], judged.places.region, {}
+    labels = data.labels(Device._fields)
+    order = np.argsort(labels, kind="stable")
+    for own in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        parts = {name: errors[own][regions[own] == k] for k, name in enumerate(REGIONS)}
+        device = Device(*(float(np.median(data[name][own])) for name in Device._fields))
+        parts["all"] = errors[own]
+        found[device] = {name: summary(part) for name, part in parts.items() if len(part)}
+    return found
 
 
 def conclude(model: Model, data: Measurements, **found: Any) -> Fit:
     """Judge a model on all the data. A poor fit warns, and a useless one raises."""
-    errors = {device: _by_region(model, part) for device, part in data.by_device().items()}
-    fit = Fit(model, data, error=_summary(_relative(model, data)), errors=errors, **found)
+    judged = Accuracy(model, data)
+    limits = [*(miss.text for miss in judged.misses()), judged.body_effect()]
+    fit = Fit(
+        model,
+        data,
+        error=summary(judged.errors[measures.ID]),
+        errors=_by_device(judged, data),
+        quantities=judged.quantities,
+        elsewhere=judged.elsewhere,
+        limits=[text for text in limits if text],
+        **found,
+    )
     spans = {name: (float(data[name].min()), float(data[name].max())) for name in fitted.SPANNED}
     lacks_gds = "gds" in model.outputs and not unknowns.shows_gds(data)
-    model.carrying(fitted.findings(spans, lacks_gds=lacks_gds, poor=fit.poor))
+    has = [name for name in ("cgg", "cdd", "sfl") if name in report.fitted_quantities(fit)]
+    own = fitted.findings(spans, lacks_gds=lacks_gds, poor=fit.poor, has=has)
+    inherited = [one._replace(text=fitted.plain(f"in its data, {one.text}")) for one in data.doubts]
+    model.carrying([*own, *judged.findings(), *inherited])
     if fit.error.median > _USELESS:
         raise InputError(
             f"{model.title} does not describe this data: {fit.poor}. Check the units, W, L and "

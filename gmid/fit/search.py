@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -46,6 +47,26 @@ class Unknown(NamedTuple):
         return any(abs(self.encode(value) - self.encode(end)) < 1e-3 for end in self[:2])
 
 
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """What residuals cost. Those beyond `scale` have less pull than their squares would."""
+
+    weights: Floats | float = 1.0
+    scale: float = _ROBUST_FROM
+    gives_up: bool = False
+    """Whether the pull of a residual that is out of reach fades, rather than staying constant."""
+
+    def __call__(self, squares: Floats) -> Floats:
+        """The cost and its first two slopes, by the squares in units of `scale`."""
+        t = 1 + squares
+        if self.gives_up:
+            return self.weights * np.array([np.log(t), 1 / t, 0 * t])
+        return self.weights * np.array([2 * (np.sqrt(t) - 1), 1 / np.sqrt(t), 0 * t])
+
+    def cost(self, residuals: Floats) -> float:
+        return 0.5 * self.scale**2 * float(self((residuals / self.scale) ** 2)[0].sum())
+
+
 class Solution(NamedTuple):
     values: Values
     """Every parameter, the fixed ones too."""
@@ -57,7 +78,7 @@ def solve(
     start: Mapping[str, float],
     unknowns: Mapping[str, Unknown],
     *,
-    robust_from: float = _ROBUST_FROM,
+    loss: Loss | None = None,
     tolerance: float = 1e-6,
 ) -> Solution:
     """Move the `unknowns` from `start` until the residuals are least."""
@@ -85,8 +106,8 @@ def solve(
             lambda x: function(x + first - 1),
             np.ones(len(first)),
             bounds=(low - first + 1, high - first + 1),
-            loss="soft_l1",
-            f_scale=robust_from,
+            loss=loss or "soft_l1",
+            f_scale=loss.scale if loss else _ROBUST_FROM,
             x_scale=1.0,
             ftol=tolerance,
             max_nfev=120,

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from gmid.arguments import Floats
 from gmid.fit import search
 from gmid.fit.measurements import Measurements
 from gmid.fit.search import Residuals, Unknown
@@ -51,6 +52,31 @@ def bounds(data: Measurements, cox: float) -> dict[str, Unknown]:
     }
 
 
+def of_charges(cox: float) -> dict[str, Unknown]:
+    """Those that only capacitances show."""
+    per_width = Unknown(0, 5e-9, 5e-11)
+    return {
+        "cox": Unknown(cox / 5, 5 * cox, 0.1, "log"),
+        **dict.fromkeys(("cgdo", "cgso"), per_width),
+        "cj": Unknown(0, 0.02, 1e-4),
+        "cjsw": per_width,
+        "mj": Unknown(0, 0.9, 0.2),
+        "cgbo": per_width,
+    }
+
+
+def in_bins(free: Mapping[str, Unknown]) -> dict[str, Unknown]:
+    """At one size a parameter must also stand in for effects that EKV 2.6 lacks, as that of a
+    pocket implant on a long channel's gain. So it gets a wider range, in steps of its logarithm."""
+    wider = {
+        **{"e0": (3e6, 1e10), "ucrit": (3e5, 1e9), "leta": (1e-4, 300), "lambda": (1e-3, 50)},
+        **{"xj": (1e-9, 1e-5), "rsh": (1, 1e5), "iba": (1e4, 2e10), "ibb": (1e7, 2e9)},
+        **dict.fromkeys(("cgso", "cgdo", "cgbo", "cjsw"), (1e-13, 1e-8)),
+        "cj": (1e-6, 0.1),
+    }
+    return {n: Unknown(*wider[n], 1, "log") if n in wider else own for n, own in free.items()}
+
+
 def lacking(data: Measurements) -> dict[str, str]:
     """The parameters for which the data has too few sizes, biases or temperatures, and why."""
     return {
@@ -65,13 +91,18 @@ def shows_gds(data: Measurements) -> bool:
     return drains.size > 0 and float(np.ptp(drains)) >= 0.05
 
 
-def count_apart(data: Measurements, axis: str) -> int:
-    first, *rest = data.distinct(axis)
+def apart(data: Measurements, axis: str) -> Floats:
+    """Its values, less those that are one value with scatter. Both ends are kept."""
+    first, *rest = values = np.unique(data[axis])
     kept = [first]
     for value in rest:
-        if value - kept[-1] >= _APART.get(axis, 0.05 * kept[-1]):
+        if value - kept[-1] >= _APART.get(axis, 0.05 * kept[-1]) * (1 - 1e-9):
             kept.append(value)
-    return len(kept)
+    return np.array([*kept[:-1], values[-1]] if len(kept) > 1 else kept)
+
+
+def count_apart(data: Measurements, axis: str) -> int:
+    return len(apart(data, axis))
 
 
 def model_of(values: Mapping[str, float], polarity: Polarity) -> Ekv26:

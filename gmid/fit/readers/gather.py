@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from gmid import arguments, files
-from gmid.arguments import Floats
+from gmid import arguments, files, quantities
 from gmid.datasets.formats import sweeps
 from gmid.datasets.formats.detect import is_absent, is_sweep
 from gmid.datasets.formats.sheet import Columns
 from gmid.errors import InputError, warn
-from gmid.fit.measurements import Limit, Measurements
+from gmid.findings import Finding
+from gmid.fit.measurements import OTHERS, Limit, Measurements
+from gmid.fit.readers import sampled
 from gmid.models.base import Model, Polarity
 from gmid.quantities import AXES, INPUTS
-from gmid.table.opening import table_from
-from gmid.table.table import Table, polarity_of
+from gmid.table.opening import open_table, table_from
+from gmid.table.table import Table, findings_of, is_built, polarity_of
 
 Source = files.PathLike | Table | Model | Mapping[str, Any]
 
@@ -36,7 +37,7 @@ def read(
     columns: Sequence[str] | None = None,
     **constants: Limit,
 ) -> Measurements:
-    """Read sweeps, `.mdm` files, tables, or dictionaries of arrays by their column names.
+    """Read a model such as a kit's, tables, sweeps, `.mdm` files, or dictionaries of arrays.
 
     Args:
         W, L, temp: For a file that gives them neither inside nor in its name.
@@ -58,8 +59,12 @@ def gather(
     polarity: Polarity | None,
     floor: Limit,
     names: Sequence[str] | None,
+    spans: Mapping[str, sampled.Span] | None = None,
 ) -> Measurements:
-    """`usual` values fill gaps as `constants` do, but a source may differ without a warning."""
+    """`usual` values fill gaps as `constants` do, but a source may differ without a warning.
+
+    A model is swept within `spans`, and at any of `constants`.
+    """
     if polarity not in (None, "nmos", "pmos"):
         raise InputError(f"polarity = {polarity!r} must be 'nmos' or 'pmos'.")
     least = None if floor is None else arguments.number("floor", floor, "A")
@@ -72,39 +77,74 @@ def gather(
     listed: list[Any] = [sources] if single or not isinstance(sources, Iterable) else [*sources]
     if not listed:
         raise InputError("There is nothing to fit. Give at least one file or table.")
+    doubts, floors = list[Finding](), []
     parts, shown = [], {polarity: "polarity"} if polarity else {}
     for source in listed:
+        source = _opened(source, names, defaults)
+        if isinstance(source, Model):
+            exact = {name: (value, value) for name, value in given.items() if name in AXES}
+            source = sampled.sample(source, {**(spans or {}), **exact})
         title, columns = _columns(source, names, defaults)
         _warn_of_unused(title, columns, given)
         _complete(title, columns, defaults)
         parts.append(_magnitudes(title, columns))
+        doubts += _doubts(source)
+        floors.append(source.floor if isinstance(source, Measurements) else None)
         if stated := sweeps.TYPES.get(columns["type"][0]):
             shown.setdefault(stated, title)
     if len(shown) > 1:
         raise InputError(
             f"{shown['nmos']} says NMOS, but {shown['pmos']} says PMOS. Fit one at a time."
         )
-    points, current = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
-    return Measurements(points, current, next(iter(shown), "nmos"), least)
+    if least is None and set(floors) == {0.0}:  # a model has no noise
+        least = 0.0
+    data, own = Measurements.joined(parts), next(iter(shown), "nmos")
+    return Measurements(data.points, data.current, own, least, data.others, doubts)
+
+
+def _opened(source: Any, names: Sequence[str] | None, given: Mapping[str, float]) -> Any:
+    """A model, a table, or else the source as it is.
+
+    A sweep that has more than currents is read as a table, whose checks those values need.
+    """
+    if isinstance(source, str | os.PathLike):
+        path = files.as_path(source)
+        if not (is_sweep(path) or is_absent(path)):
+            source = table_from(source)
+        elif sweeps.read(path, names, given).columns.keys() & {"cgg", "cdd", "sfl"}:
+            try:
+                source = open_table(path, columns=names, **given)  # type: ignore[arg-type]
+            except InputError as error:
+                warn(f"Only the currents of {path} are fitted, since it makes no table: {error}")
+    if isinstance(source, Table) and not is_built(source):
+        return source.model
+    return source
+
+
+def _doubts(source: Any) -> list[Finding]:
+    if isinstance(source, Measurements):
+        return list(source.doubts)
+    found = findings_of(source) if isinstance(source, Table) else ()
+    return [one for one in found if one.kind == "doubt"]
 
 
 def _columns(
     source: Any, names: Sequence[str] | None, given: Mapping[str, float]
 ) -> tuple[str, Columns]:
     if isinstance(source, Measurements):
-        columns = {name: source[name] for name in (*AXES, "id")}
+        columns = {name: source[name] for name in (*AXES, "id", *source.others)}
         return "The data", columns | _type(source.polarity, len(source))
-    if isinstance(source, Table | Model):
-        return source.name, _from_table(table_from(source))
+    if isinstance(source, Table):
+        return source.name, _from_table(source)
     if hasattr(source, "keys"):
-        arguments.refuse_unknown("The data", map(str, source.keys()), (*INPUTS, "m", "id"))
+        known = (*INPUTS, "m", "id", *OTHERS, "af")
+        arguments.refuse_unknown("The data", map(str, source.keys()), known)
         arrays = {name: arguments.numbers(name, source[name], finite=False) for name in source}
         shape = arguments.common_shape(arrays)
         return "The data", {name: np.broadcast_to(v, shape).ravel() for name, v in arrays.items()}
     path = files.as_path(source)
-    if not (is_sweep(path) or is_absent(path)):
-        return str(source), _from_table(table_from(source))
     columns = sweeps.read(path, names, given).columns
+    columns = {name: values for name, values in columns.items() if name not in (*OTHERS, "af")}
     # A name describes one file, and `given` all of them. Only for m does the user come first.
     overruling = {name: given[name] for name in given.keys() & {"m"}}
     sweeps.fill(columns, sweeps.from_name(path, columns, overruling))
@@ -126,13 +166,23 @@ def _from_table(table: Table) -> Columns:
             even = np.linspace(0, len(nodes) - 1, count).round().astype(int)
             usual = [np.argmin(np.abs(nodes - 27))] if name == "temp" else []
             chosen[name] = np.unique([*even, *usual])
-    current = table.dataset["id"].isel(chosen).transpose(*AXES).to_numpy().astype(float).ravel()
+    doubted = [one for one in findings_of(table) if one.kind == "doubt" and one.quantities]
+    usable = [
+        n for n in OTHERS if n in table.quantities and not any(n in d.quantities for d in doubted)
+    ]
+    values = {
+        name: table.dataset[name].isel(chosen).transpose(*AXES).to_numpy().astype(float).ravel()
+        for name in ("id", *usable)
+    }
+    current = values["id"]
+    if "sfl" in values:
+        values["af"] = np.full(len(current), float(table.dataset.attrs.get("af", 1.0)))
     grid = np.meshgrid(*(table.axes[name][chosen[name]] for name in AXES), indexing="ij")
     polarity = table.model.polarity if table.model else polarity_of(table)
     columns = {name: values.ravel() for name, values in zip(AXES, grid, strict=True)}
     if (fingers := float(table.dataset.attrs.get("nfing", 1))) != 1:
         columns["nf"] = np.full(len(current), fingers)
-    return columns | {"id": current} | _type(polarity, len(current))
+    return columns | values | _type(polarity, len(current))
 
 
 def _warn_of_unused(title: str, columns: Columns, given: Mapping[str, float]) -> None:
@@ -159,8 +209,8 @@ def _complete(title: str, columns: Columns, given: Mapping[str, float]) -> None:
     columns.update({name: values[valid] for name, values in columns.items()})
 
 
-def _magnitudes(title: str, columns: Columns) -> tuple[Floats, Floats]:
-    """The points and currents of one finger. Sets `type` if the voltages are those of a PMOS."""
+def _magnitudes(title: str, columns: Columns) -> Measurements:
+    """The data of one finger. Sets `type` if the voltages are those of a PMOS."""
     signed = bool(columns["vds"].sum() < 0)
     if signed:
         columns.update({name: 0.0 - columns[name] for name in ("vgs", "vds", "vsb")})
@@ -173,7 +223,13 @@ def _magnitudes(title: str, columns: Columns) -> tuple[Floats, Floats]:
         finger = columns | {"W": columns["W"] / columns["nf"]}
         current = columns["id"] / (columns["nf"] * columns["m"])
         current = current if np.sum(current * columns["vds"]) >= 0 else 0.0 - current
-        data = Measurements(np.array([finger[name] for name in AXES]), current, "nmos", 0.0)
+        others = {
+            name: columns[name]
+            / (columns["nf"] * columns["m"] if quantities.find(name).width_power else 1)
+            for name in (*OTHERS, "af")
+            if name in columns
+        }
+        data = Measurements(np.array([finger[name] for name in AXES]), current, "nmos", 0.0, others)
         if _trend(data, "vgs") < 0:
             raise InputError(
                 "the current falls as vgs rises. For a PMOS, give all voltages with their signs, "
@@ -188,7 +244,7 @@ def _magnitudes(title: str, columns: Columns) -> tuple[Floats, Floats]:
         arguments.checked("vsb", vsb)
     except InputError as error:
         raise InputError(f"{title}: {error}") from None
-    return data.points, data.current
+    return data
 
 
 def _trend(data: Measurements, name: str) -> int:

@@ -1,12 +1,13 @@
-"""What is in doubt of a model that was fitted to DC currents alone.
+"""What is in doubt of a fitted model, for want of data.
 
 The texts keep to the characters that a card's comment may have.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from gmid.findings import Finding
+from gmid.models.export.cards import remark
 from gmid.units import engineering
 
 SPANNED = ("L", "W", "vsb", "temp")
@@ -16,6 +17,11 @@ _CAPACITANCES = Finding(
     "it was fitted to DC currents alone. Its capacitances have no overlap or junctions, unless "
     "those were added by hand, so fT, bandwidth and phase margin may be far too good.",
     ("cgg", "cgs", "cgd", "cgb", "cdg", "csg", "cdd", "css", "cds", "csd"),
+)
+_JUNCTIONS = Finding(
+    "doubt",
+    "its data had no Cdd, so it has no junctions, and bandwidth may be far too good.",
+    ("cdd", "css"),
 )
 _NOISE = Finding(
     "doubt",
@@ -34,15 +40,28 @@ _SAME_TEMPERATURE = 10.0  # a fit needs this span for the temperature law
 
 
 def findings(
-    spans: Mapping[str, tuple[float, float]], *, lacks_gds: bool, poor: str = ""
+    spans: Mapping[str, tuple[float, float]],
+    *,
+    lacks_gds: bool,
+    poor: str = "",
+    has: Collection[str] = (),
 ) -> list[Finding]:
-    """`spans` has the least and the greatest value in the data, of any of `SPANNED`."""
-    found = [_CAPACITANCES, _NOISE]
+    """`spans` has the least and the greatest value in the data, of any of `SPANNED`.
+
+    `has` names those of cgg, cdd and sfl that were fitted.
+    """
+    found = []
+    if "cgg" not in has:
+        found.append(_CAPACITANCES)
+    elif "cdd" not in has:
+        found.append(_JUNCTIONS)
+    if "sfl" not in has:
+        found.append(_NOISE)
     if lacks_gds:
         found.append(_GDS)
     found += filter(None, (_beyond(name, *spans[name]) for name in SPANNED if name in spans))
     if poor:
-        found.append(Finding("note", _plain(f"the fit is poor: {poor}.")))
+        found.append(Finding("note", plain(f"the fit is poor: {poor}.")))
     return found
 
 
@@ -66,8 +85,11 @@ def _beyond(name: str, low: float, high: float) -> Finding | None:
         return None
     limits = (("<", low), (">", high))
     conditions = tuple(f"{name}{sign}{limit:.3g}" for sign, limit in limits if limit < math.inf)
-    return Finding("doubt", _plain(text), conditions)
+    return Finding("doubt", plain(text), conditions)
 
 
-def _plain(text: str) -> str:
-    return text.replace("µ", "u").replace("°", "").replace(" = ", " ")
+def plain(text: str) -> str:
+    """As it will read back from a card."""
+    for fancy, simple in (("µ", "u"), ("°", ""), (" = ", " "), ("σ", "sigma ")):
+        text = text.replace(fancy, simple)
+    return remark(text, 800)

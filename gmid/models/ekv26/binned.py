@@ -107,6 +107,10 @@ class Binned(Model):
             flat |= _prefixed(prefix, {**one.model.replace(**own).parameters, **limits})
         return type(self)(self.name, self.polarity, flat).carrying(self.findings)
 
+    def members(self) -> list[Ekv26]:
+        """The bins' own models, in the order of their numbers."""
+        return [one.model for one in self._bins.values()]
+
     def mirrored(self) -> Model:
         swapped = {_other_end(key): value for key, value in self._parameters.items()}
         return (
@@ -123,6 +127,10 @@ class Binned(Model):
         lengths, widths = self._extent()
         usual_lengths = max(ranges.lengths for ranges in typical)
         usual_widths = max(ranges.widths for ranges in typical)
+        if self._is_graded:  # its last bins may only repeat the largest sizes that were fitted
+            _, lmin, _, wmin, _ = zip(*self._bins.values(), strict=True)
+            usual_lengths = usual_lengths[0], max(usual_lengths[1], *lmin)
+            usual_widths = usual_widths[0], max(usual_widths[1], *wmin)
         lengths, widths = worth_a_table(lengths, usual_lengths), worth_a_table(widths, usual_widths)
         try:
             self.check_geometry(np.array(lengths[0]), np.array(widths[0]))

@@ -33,7 +33,9 @@ def number(value: float) -> str:
 
 def remark(text: str, most: int = 200) -> str:
     """`text` with nothing that could end a comment or continue it, in any simulator's language."""
-    return re.sub(r"[^\w .,:()%<>+-]", "_", text, flags=re.ASCII)[:most]
+    # A slash is safe between letters, as in gm/ID, where it cannot be part of `*/` or `//`.
+    unsafe = r"[^\w .,:()%<>+/-]|(?<![A-Za-z])/|/(?![A-Za-z])"
+    return re.sub(unsafe, "_", text, flags=re.ASCII)[:most]
 
 
 def _comment(finding: Finding) -> str:
