@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from gmid._version import __version__
-from gmid.cli import amp, bench, cache, explore, export, fit, kit, plot, queries, tables
+from gmid.cli import amp, bench, cache, explore, export, fit, kit, plot, queries, sekv, tables
 
 app = typer.Typer(
     add_completion=False,
@@ -44,6 +44,7 @@ app.command()(explore.explore)
 app.command()(plot.plot)
 app.command()(amp.amp)
 app.command()(fit.fit)
+app.command()(sekv.sekv)
 app.command()(export.export)
 app.add_typer(kit.app, name="kit")
 app.command()(cache.cache)

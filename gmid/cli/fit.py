@@ -1,6 +1,7 @@
-"""`gmid fit`: make a card from measurements or a table."""
+"""`gmid fit`: make a card from a kit, a table or measurements."""
 
 import os
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,13 +27,30 @@ def _range(flag: str, what: str) -> Any:
 
 def fit(
     sources: Annotated[
-        list[str], typer.Argument(metavar="FILES...", help="Sweeps, IC-CAP .mdm files, or tables.")
+        list[str],
+        typer.Argument(
+            metavar="SOURCES...",
+            help="A device such as gf180:nmos, or tables, sweeps or .mdm files.",
+        ),
     ],
     card: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="CARD", help="The card to write.")
     ] = None,
-    tox: Annotated[Text, value("--tox", "Gate oxide thickness. EKV 2.6 needs it.")] = None,
+    tox: Annotated[
+        Text, value("--tox", "Gate oxide thickness, for data without capacitances.")
+    ] = None,
     kind: Annotated[Kind, typer.Option("--model", help="The model to fit.")] = Kind.EKV26,
+    corner: Annotated[
+        Text,
+        typer.Option(
+            metavar="NAMES", help="A corner. Several, as in tt,ss or all, make a library."
+        ),
+    ] = None,
+    bins: Annotated[
+        bool, typer.Option("--bins/--no-bins", help="Bin by size, where one card cannot follow.")
+    ] = True,
+    param: options.Params = None,
+    osdi: options.Osdi = None,
     width: Annotated[Text, value("--W", "Width, where neither file nor name gives it.")] = None,
     length: Annotated[Text, value("--L", "Length, likewise.")] = None,
     temp: Annotated[Text, value("--temp", "Temperature in °C, likewise. Else 27.")] = None,
@@ -61,9 +79,10 @@ def fit(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit a model to measured or simulated currents, and report its error."""
-    if kind is Kind.EKV26 and tox is None:
-        raise KeywordError("EKV 2.6 needs the gate oxide's thickness, as in --tox 7.4n.")
+    """Fit a card to a kit, a table or measurements.
+
+    It fits all that the source has, and reports the error of each quantity by region.
+    """
     held = options.assignments(fixed, "--set")
     constants = {name: text for name, text in options.constants(fixed).items() if name in _OF_DATA}
     held = {
@@ -83,8 +102,9 @@ def fit(
     # One value of a bias selects it, and is also the bias of a file that gives none.
     usual = {n: ranges[n] for n in ("vds", "vsb") if isinstance(ranges.get(n), str)}
 
-    from gmid import fit as fitting
-    from gmid.fit.readers.gather import gather
+    from gmid import progress
+    from gmid.fit import global_fit, library, plan, simplified
+    from gmid.fit.readers.gather import gather, has_only_currents
 
     if plot:
         from gmid.fit.charts import compare
@@ -92,15 +112,33 @@ def fit(
 
         format_of(plot)
     stated: Any = polarity and polarity.value
-    data = gather(sources, constants, usual, stated, floor, names).select(**ranges)
-    if kind is Kind.SEKV:
-        found = fitting.sekv(data, tox=tox)
-    else:
-        found = fitting.ekv26(data, tox=str(tox), fixed=held)
+    lacks_tox = kind is Kind.EKV26 and tox is None and not {"tox", "cox"} & {*map(str.lower, held)}
+    headings = names.split(",") if names else None
+    if lacks_tox and all(has_only_currents(source, headings, {}) for source in sources):
+        raise KeywordError(plan.NEEDS_TOX)
+    for_model = corner or param or osdi
+    if for_model and len(sources) > 1:
+        raise KeywordError("--corner, --param and --osdi are for one model. Give one source.")
+    corners = library.named(sources[0], corner) if corner else [""]
+    models = {
+        own: options.table(sources[0], own or None, param, osdi) for own in corners if for_model
+    }
+
+    with progress.status("Fitting", shown=sys.stderr.isatty()) as say:
+
+        def fitted(own: str, like: Any) -> Any:
+            say(own)
+            data = gather(models.get(own, sources), constants, usual, stated, floor, names, ranges)
+            if kind is Kind.SEKV:
+                return simplified.sekv(data.select(**ranges), tox=tox), None
+            return global_fit.fit(data.select(**ranges), tox, held, bins=bins, like=like)
+
+        fits = library.of_data({own: own for own in corners}, fitted)
+    found = fits if len(fits) > 1 else fits[corners[0]]
     if card:
         files.write_text(card, found.to_card())
     if plot:
-        save(compare(found, shown=False), plot)
+        save(compare(fits[corners[0]], shown=False), plot)
     if as_json:
         output.print_json(found.to_dict())
     else:

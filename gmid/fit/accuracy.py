@@ -103,7 +103,7 @@ class Accuracy:
         return (
             f"With body bias, ID at a given VGS is off by {_in_regions(missed)}. One parameter, "
             "GAMMA, sets both the body effect and the slope in weak inversion, and this device "
-            "needs different values for the two."
+            "needs different values for the two. For a card that holds at one VSB, fit only that."
         )
 
     def findings(self) -> list[Finding]:

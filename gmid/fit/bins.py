@@ -10,14 +10,14 @@ from gmid.fit.measures import Measure
 from gmid.fit.node_problem import NodeProblem
 from gmid.fit.nodes import Field, Nodes
 from gmid.fit.sample import Sample
-from gmid.fit.search import Unknown, Values
+from gmid.fit.search import Loss, Unknown, Values
 
 LAWS_OF_SIZE = ("dl", "dw", "q0", "lk", "weta")
 """The nodes take the place of these."""
 
 _GRIDS = ((3, 2), (6, 3), (11, 5))  # the most lengths and widths of each
 _LEAST_POINTS, _POINTS_OF_A_NODE = 2500, 160
-_WORTH_MORE_BINS = 0.9  # the share of the cost that a finer grid may leave
+_WORTH_BINS = 0.96  # the share of one card's cost that they may leave
 # A logarithm has no slope from 0, so these start from at least this.
 _LEAST_START = {"leta": 0.05, "lambda": 0.1, "rsh": 100.0, "iba": 1e7, "cj": 1e-4}
 _LEAST_START |= dict.fromkeys(("cgso", "cgdo", "cgbo", "cjsw"), 2e-11)
@@ -45,6 +45,18 @@ def _solved(sample: Sample, field: Field, free: Mapping[str, Unknown], *, roughl
         return field
     problem, loss = NodeProblem(sample, field, free), sample.loss(gives_up=not roughly)
     return problem.field(large_search.solve(problem, loss, 1e-2 if roughly else 3e-3))
+
+
+def _evened_out(
+    data: Measurements, field: Field, free: Mapping[str, Unknown], wanted: Sequence[Measure]
+) -> Field:
+    sample = _sample(data, field, wanted)
+
+    def solve(start: Field, loss: Loss) -> Field:
+        problem = NodeProblem(sample, start, free)
+        return problem.field(large_search.solve(problem, loss, 1e-3))
+
+    return sample.evened_out(field, lambda own: own.model(data.polarity), solve)
 
 
 def refit(
@@ -77,11 +89,11 @@ def fit(
                 _sample(data, field.on(nodes), wanted), field.on(nodes), free, roughly=False
             )
         model = field.model(polarity)
-        if (own := loss.cost(judge.residuals(model))) < (cost if best else _WORTH_MORE_BINS * cost):
+        if (own := loss.cost(judge.residuals(model))) < (cost if best else _WORTH_BINS * cost):
             best, cost = field, own
             if accuracy.follows(model, data):
                 break
-    return best
+    return best and _evened_out(data, best, free, wanted)
 
 
 def with_flicker_noise(data: Measurements, field: Field) -> Field:

@@ -10,21 +10,24 @@ from matplotlib.figure import Figure
 
 from gmid import quantities
 from gmid.errors import InputError
-from gmid.fit import curves, gm_id_curve
+from gmid.fit import curves, design_charts, gm_id_curve
+from gmid.fit.design_charts import label, pair, spread
 from gmid.fit.measurements import Device, Measurements
 from gmid.fit.outcome import Outcome, percent
 from gmid.models.base import Model
 from gmid.plot import output, style
 from gmid.quantities import AXES, Quantity
 
-_MOST_DEVICES, _MOST_CURVES, _MOST_DOTS = 6, 5, 70
+_MOST_DEVICES, _MOST_CURVES = 6, 5
 _PANEL = (3.7, 2.9)
 _VG = Quantity("vg", "V", "VG", "gate-bulk voltage")
 _VGS, _VDS, _VP, _ID, _GM_ID = map(quantities.find, ("vgs", "vds", "vp", "id", "gm_id"))
 
 
 def compare(fit: Outcome, *, shown: bool) -> Figure:
-    devices = _spread(list(fit.data.by_device().items()), _MOST_DEVICES)
+    if "cgg" in fit.quantities and not fit.model.saturation_only:
+        return design_charts.compare(fit, shown=shown)
+    devices = spread(list(fit.data.by_device().items()), _MOST_DEVICES)
     panels = [_transfer, _efficiency]
     panels += [] if fit.model.saturation_only else [_output]
     panels += [_pinch_off]
@@ -39,9 +42,7 @@ def compare(fit: Outcome, *, shown: bool) -> Figure:
                 note = f"The data has no curve\nof {y.label} against {x.label}"
                 ax.text(0.5, 0.5, note, ha="center", color=style.MUTED, transform=ax.transAxes)
                 continue
-            style.frame(ax)
-            style.label_axis(ax.xaxis, x)
-            style.label_axis(ax.yaxis, y)
+            label(ax, x, y)
         _name(row[0], device, fit.errors[device]["all"].median)
     median = percent(fit.error.median)
     heading = f"{fit.model.title} (lines) against the data (dots): median error {median}"
@@ -49,22 +50,9 @@ def compare(fit: Outcome, *, shown: bool) -> Figure:
     return figure
 
 
-def _spread(items: Sequence[Any], most: int) -> list[Any]:
-    """At most so many, evenly chosen, with both ends."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items)))
-    return [items[round(place)] for place in places]
-
-
 def _name(ax: Axes, device: Device, error: float) -> None:
     text = f"{style.typeset(str(device))}: {percent(error)}"
     ax.set_title(text, loc="left", fontsize=10)
-
-
-def _draw(ax: Axes, index: int, data: Any, model: Any, label: str = "") -> None:
-    pen: dict[str, Any] = style.pen(index, index) | {"linewidth": 1.3}
-    every = -(-len(data[0]) // _MOST_DOTS)
-    ax.plot(*data, "o", color=pen["color"], markersize=3, mfc="none", mew=0.7, markevery=every)
-    ax.plot(*model, label=style.typeset(label), **pen)
 
 
 def _modelled(model: Model, curve: Measurements, swept: str, names: Sequence[str]) -> Any:
@@ -81,7 +69,7 @@ def _bias(curve: Measurements, *names: str) -> str:
 def _gate_sweeps(data: Measurements) -> list[Measurements]:
     """One at the lowest VDS, then a saturated one for each of a few VSB."""
     try:
-        saturated = _spread(curves.saturated_curves(data), _MOST_CURVES - 2)
+        saturated = spread(curves.saturated_curves(data), _MOST_CURVES - 2)
     except InputError:
         saturated = []
     return [c for c in data.curves("vgs")[:1] if c["vds"][0] < curves.SATURATED_VDS] + saturated
@@ -90,7 +78,7 @@ def _gate_sweeps(data: Measurements) -> list[Measurements]:
 def _transfer(ax: Axes, model: Model, data: Measurements) -> tuple[Quantity, Quantity]:
     for index, curve in enumerate(_gate_sweeps(data)):
         modelled = _modelled(model, curve, "vgs", ["id"])
-        _draw(ax, index, (curve["vgs"], curve.current), modelled, _bias(curve, "vds", "vsb"))
+        pair(ax, index, (curve["vgs"], curve.current), modelled, _bias(curve, "vds", "vsb"))
     if ax.lines:
         ax.set_yscale("log")
         style.legend(ax, loc="lower right", fontsize=7.5)
@@ -100,7 +88,7 @@ def _transfer(ax: Axes, model: Model, data: Measurements) -> tuple[Quantity, Qua
 def _efficiency(ax: Axes, model: Model, data: Measurements) -> tuple[Quantity, Quantity]:
     for index, curve in enumerate(_gate_sweeps(data)):
         _, current, gm = _modelled(model, curve, "vgs", ["id", "gm"])
-        _draw(ax, index, gm_id_curve.measured(curve), (current, gm / current))
+        pair(ax, index, gm_id_curve.measured(curve), (current, gm / current))
     ax.set(xscale="log", ylim=(0, None))
     return _ID, _GM_ID
 
@@ -109,9 +97,9 @@ def _output(ax: Axes, model: Model, data: Measurements) -> tuple[Quantity, Quant
     sweeps = data.select(vsb=data["vsb"][np.abs(data["vsb"]).argmin()]).curves("vds")
     highest = max((curve.current.max() for curve in sweeps), default=0)
     visible = [curve for curve in sweeps if curve.current.max() > 0.02 * highest]
-    for index, curve in enumerate(_spread(visible, _MOST_CURVES)):
+    for index, curve in enumerate(spread(visible, _MOST_CURVES)):
         modelled = _modelled(model, curve, "vds", ["id"])
-        _draw(ax, index, (curve["vds"], curve.current), modelled, _bias(curve, "vgs"))
+        pair(ax, index, (curve["vds"], curve.current), modelled, _bias(curve, "vgs"))
     if ax.lines:
         ax.set(xlim=(0, None), ylim=(0, 1.45 * highest))
         style.legend(ax, loc="upper left", fontsize=7.5, ncols=2, columnspacing=1)
@@ -133,6 +121,6 @@ def _pinch_off(ax: Axes, model: Model, data: Measurements) -> tuple[Quantity, Qu
     level = np.interp(found.vp.mean(), vp, model.compute(points, ["id"])[0])
     with contextlib.suppress(InputError):
         found = curves.pinch_off(data, level / curves.IC_AT_PINCH_OFF)
-    _draw(ax, 0, (found.vg, found.vp), (vg, vp))
+    pair(ax, 0, (found.vg, found.vp), (vg, vp))
     ax.lines[0].set(markersize=5, markeredgewidth=1.1)
     return _VG, _VP

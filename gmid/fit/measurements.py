@@ -27,6 +27,18 @@ _ABOVE_NOISE = 20
 _DECIMALS = {"L": 12, "W": 12, "temp": 0, "vgs": 4, "vds": 4, "vsb": 4}
 
 
+def ends(name: str, limits: Any) -> tuple[float, float]:
+    """Of one value, or of a pair in which None leaves an end open."""
+    pair: Any = [limits] * 2 if np.isscalar(limits) else limits
+    if np.shape(pair) != (2,):
+        raise InputError(f"{name} = {limits!r} must be one value, or a pair (low, high).")
+    low, high = (
+        open_end if limit is None else arguments.number(name, limit, quantities.find(name).unit)
+        for limit, open_end in zip(pair, (-np.inf, np.inf), strict=True)
+    )
+    return low, high
+
+
 class Device(NamedTuple):
     W: float
     L: float
@@ -100,14 +112,8 @@ class Measurements:
         for name, limits in ranges.items():
             if limits is None:
                 continue
-            pair: Any = [limits] * 2 if np.isscalar(limits) else limits
-            if np.shape(pair) != (2,):
-                raise InputError(f"{name} = {limits!r} must be one value, or a pair (low, high).")
+            low, high = ends(name, limits)
             unit, slack = quantities.find(name).unit, 0.5 * 10.0 ** -_DECIMALS[name]
-            low, high = (
-                open_end if limit is None else arguments.number(name, limit, unit)
-                for limit, open_end in zip(pair, (-np.inf, np.inf), strict=True)
-            )
             inside = (chosen[name] >= low - slack) & (chosen[name] <= high + slack)
             if not inside.any():
                 raise InputError(

@@ -43,10 +43,10 @@ class Measure(NamedTuple):
         return np.log(np.fmin(np.fmax(self.of(values), _FAR_OFF), 1 / _FAR_OFF))
 
 
-ID = Measure("id", "id", None, 0.05, 1.0)
-GM_ID = Measure("gm_id", "gm", "id", 0.03, 1.0)
-GAIN = Measure("gm_gds", "gm", "gds", 0.20, 2.0)
-GDS_ID = Measure("gds_id", "gds", "id", 0.20, 1.0)
+ID = Measure("id", "id", None, 0.05, 1.6)
+GM_ID = Measure("gm_id", "gm", "id", 0.03, 1.5)
+GAIN = Measure("gm_gds", "gm", "gds", 0.20, 2.5)
+GDS_ID = Measure("gds_id", "gds", "id", 0.20, 0.5)
 GMB_GM = Measure("gmb_gm", "gmb", "gm", 0.10, 0.05)
 CGG = Measure("cgg", "cgg", None, 0.10, 1.0)
 CDD = Measure("cdd", "cdd", None, 0.10, 1.0)

@@ -4,6 +4,7 @@ The data between nodes counts too. A slight pull between neighbours keeps a para
 the data does not determine it.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -82,7 +83,8 @@ class NodeProblem:
         lengths, widths = map(np.eye, self._field.nodes.shape)
         along_length = np.kron(np.diff(lengths, axis=0), widths)
         along_width = np.kron(lengths, np.diff(widths, axis=0))
-        return np.sqrt(_PULL / len(spread)) * np.vstack([along_length, along_width]) @ spread
+        steps = np.vstack([along_length, along_width]) @ spread
+        return np.asarray(math.sqrt(_PULL / len(spread)) * steps, float)
 
     def _cell(self, rows: slice, columns: slice) -> _Cell:
         data, nodes, owners = self._sample.data, self._field.nodes, self._sample.owners

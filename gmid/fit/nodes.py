@@ -45,7 +45,7 @@ class Nodes(NamedTuple):
         self, polarity: Polarity, shared: Mapping[str, float], graded: Mapping[str, Floats]
     ) -> binned.Binned:
         """Each of `graded` has a value for each node."""
-        flat, cells = {}, self.cells()
+        flat, cells = dict[str, float](), self.cells()
         for number, (rows, columns) in enumerate(cells, 1):
             lengths, widths = self.lengths[rows], self.widths[columns]
             own = {**shared, **UNLIMITED, "lmin": lengths[0], "lmax": lengths[-1]}

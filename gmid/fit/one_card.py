@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from gmid.arguments import Floats
 from gmid.errors import InputError
 from gmid.fit import search, steps, unknowns
 from gmid.fit.measurements import Measurements
@@ -43,7 +44,7 @@ class OneCard:
         self._sample = Sample(data, unknowns.model_of(rough, data.polarity), wanted, _MOST_POINTS)
         self.best = self._solve(rough, free, 1e-4)
 
-    def _errors(self, values: Values) -> np.ndarray:
+    def _errors(self, values: Values) -> Floats:
         return self._sample.residuals(unknowns.model_of(values, self._polarity))
 
     def _solve(self, start: Values, free: Mapping[str, Unknown], tolerance: float) -> Solution:
@@ -68,7 +69,13 @@ class OneCard:
                     best, unseen = without, [name, *unseen]
                     effects = search.own_effects(self._errors, best.values, others)
         free = unknowns.only(free, free.keys() - {*unseen})
-        values = self._solve(best.values, free, 1e-6).values
+        values = self._sample.evened_out(
+            self._solve(best.values, free, 1e-6).values,
+            lambda own: unknowns.model_of(own, self._polarity),
+            lambda own, loss: (
+                search.solve(self._errors, own, free, loss=loss, tolerance=1e-4).values
+            ),
+        )
         return values | {name: float(f"{values[name]:.6g}") for name in free}, unseen
 
 

@@ -1,7 +1,7 @@
 """Which EKV 2.6 parameters some data can determine, and why each of the others is left alone."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,11 @@ from gmid.fit.search import Unknown, Values
 from gmid.models.base import Model
 from gmid.models.ekv26 import parameters as known
 from gmid_kernels.constants import EPSILON_OX
+
+NEEDS_TOX = (
+    "Currents alone do not show the gate oxide's thickness, which EKV 2.6 needs. "
+    "Give it, as in --tox 7.4n or tox='7.4n'."
+)
 
 _NEVER = {
     "xj": "a process constant",
@@ -44,10 +49,7 @@ def make(data: Measurements, tox: float | str | None, fixed: Mapping[str, float 
     held = set() if tox is None else {"cox"}
     if tox is None:
         if measures.CGG not in shown and names.isdisjoint(("cox", "tox")):
-            raise KeywordError(
-                "Currents alone do not show the gate oxide's thickness, which EKV 2.6 needs. "
-                "Give it, as in --tox 7.4n or tox='7.4n'."
-            )
+            raise KeywordError(NEEDS_TOX)
         tox = _oxide(data) if measures.CGG in shown else 5e-9
     plain = steps.start(data, tox=tox)
     base = plain.replace(**fixed)
@@ -61,19 +63,15 @@ def make(data: Measurements, tox: float | str | None, fixed: Mapping[str, float 
     cox, defaults = base.parameters["cox"], dict(base.parameters)
     kept = unknowns.lacking(data) | _NEVER
     kept |= {n: f"needs {what}" for n, (measure, what) in _SHOWN_BY.items() if measure not in shown}
-    if measures.CGG not in shown:
-        del kept["mj"]  # it would only lengthen the list
-        kept["cjswg"] = kept["cj"] if "cj" in kept else kept["cjswg"]
     bounds = unknowns.bounds(data, cox) | unknowns.of_charges(cox)
-    unused = set() if measures.CDD in shown else {"mj"}
-    free = unknowns.only(bounds, bounds.keys() - kept.keys() - held - unused)
+    free = unknowns.only(bounds, bounds.keys() - kept.keys() - held)
     if (free.keys() & {"rsh", "cj", "cjsw"} or defaults["rsh"]) and "hdif" not in held:
         defaults["hdif"] = unknowns.HDIF
     kept = {name: why for name, why in kept.items() if name not in held}
     return Plan(defaults, held, free, kept, [one for one in shown if one.weight])
 
 
-def _changed(plain: Model, base: Model) -> set[Any]:
+def _changed(plain: Model, base: Model) -> set[str]:
     """The parameters that were set through a process parameter such as NSUB."""
     return {name for name, v in base.parameters.items() if v != plain.parameters.get(name)}
 

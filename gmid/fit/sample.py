@@ -1,7 +1,9 @@
 """The points that steer a fit, weighed so that every region of inversion has the same say."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+import math
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +18,14 @@ from gmid.quantities import STRONG_FROM, WEAK_BELOW
 
 REGIONS = ("weak", "moderate", "strong")
 
+T = TypeVar("T")
+
 _PAST_THE_KNEE, _SAME_VSB, _SAME_TEMPERATURE = 0.05, 0.025, 5.0
 _IN_TRIODE = 0.2  # the say of such a point, beside a saturated one
+# Median errors of ID that count as equally far off, in each region. Designs use the first two most.
+_FAR_OFF = (0.12, 0.12, 0.15)
+_UNEVEN, _OF_NO_USE = 1.08, 1.6  # in units of those
+_EVENING_ROUNDS, _MOST_SHIFT = 10, 1.3
 _FULL_SAY_FROM = 12  # points
 
 
@@ -49,7 +57,10 @@ def places(data: Measurements, model: Model) -> Places:
 
 
 class Sample:
-    """A residual is the logarithm of model over data, scaled so that each aim is that of ID."""
+    """A residual is the logarithm of model over data, scaled so that each aim is that of ID.
+
+    If ID is among the measures, it must be the first.
+    """
 
     def __init__(
         self, data: Measurements, model: Model, wanted: Sequence[Measure], most: int
@@ -80,6 +91,38 @@ class Sample:
 
     def loss(self, *, gives_up: bool) -> Loss:
         return Loss(self._weights, measures.ID.aim, gives_up)
+
+    def evened_out(
+        self, start: T, model_of: Callable[[T], Model], solve: Callable[[T, Loss], T]
+    ) -> T:
+        """Solve again, with ever more weight on the region whose currents are furthest off.
+
+        Where no card can follow the currents, the least sum of errors gives up one region to have
+        the others exact. All three about as near are better, unless none is then of any use.
+        """
+        found, weights = start, self._weights.copy()
+        for _ in range(_EVENING_ROUNDS):
+            region, misses = self._misses(model_of(found))
+            if not misses or max(misses.values()) < max(1.0, _UNEVEN * min(misses.values())):
+                break
+            for number, miss in misses.items():
+                shift = math.sqrt(miss / statistics.fmean(misses.values()))
+                weights[: len(region)][region == number] *= np.clip(
+                    shift, 1 / _MOST_SHIFT, _MOST_SHIFT
+                )
+            found = solve(found, Loss(weights.copy(), measures.ID.aim))
+        return found if max(misses.values(), default=0) < _OF_NO_USE else start
+
+    def _misses(self, model: Model) -> tuple[NDArray[np.intp], dict[int, float]]:
+        """The region of each current, and each region's median error over what is far off."""
+        region = places(self.data, model).region[self._known[0]]
+        errors = np.abs(np.expm1(self.residuals(model)[: len(region)]))
+        parts = {number: errors[region == number] for number in range(len(REGIONS))}
+        return region, {
+            number: float(np.median(part)) / _FAR_OFF[number]
+            for number, part in parts.items()
+            if len(part) >= _FULL_SAY_FROM
+        }
 
     def residuals(self, model: Model) -> Floats:
         return self.residuals_of(model.compute(self.data.points, self.outputs))

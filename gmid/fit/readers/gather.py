@@ -13,7 +13,7 @@ from gmid.datasets.formats.detect import is_absent, is_sweep
 from gmid.datasets.formats.sheet import Columns
 from gmid.errors import InputError, warn
 from gmid.findings import Finding
-from gmid.fit.measurements import OTHERS, Limit, Measurements
+from gmid.fit.measurements import OTHERS, Limit, Measurements, ends
 from gmid.fit.readers import sampled
 from gmid.models.base import Model, Polarity
 from gmid.quantities import AXES, INPUTS
@@ -59,11 +59,11 @@ def gather(
     polarity: Polarity | None,
     floor: Limit,
     names: Sequence[str] | None,
-    spans: Mapping[str, sampled.Span] | None = None,
+    ranges: Mapping[str, Any] | None = None,
 ) -> Measurements:
     """`usual` values fill gaps as `constants` do, but a source may differ without a warning.
 
-    A model is swept within `spans`, and at any of `constants`.
+    A model is swept within `ranges`, which are as `select` takes them, and at any of `constants`.
     """
     if polarity not in (None, "nmos", "pmos"):
         raise InputError(f"polarity = {polarity!r} must be 'nmos' or 'pmos'.")
@@ -80,10 +80,11 @@ def gather(
     doubts, floors = list[Finding](), []
     parts, shown = [], {polarity: "polarity"} if polarity else {}
     for source in listed:
-        source = _opened(source, names, defaults)
+        source = opened(source, names, defaults)
         if isinstance(source, Model):
+            spans = {name: ends(name, limits) for name, limits in (ranges or {}).items()}
             exact = {name: (value, value) for name, value in given.items() if name in AXES}
-            source = sampled.sample(source, {**(spans or {}), **exact})
+            source = sampled.sample(source, spans | exact)
         title, columns = _columns(source, names, defaults)
         _warn_of_unused(title, columns, given)
         _complete(title, columns, defaults)
@@ -98,11 +99,12 @@ def gather(
         )
     if least is None and set(floors) == {0.0}:  # a model has no noise
         least = 0.0
-    data, own = Measurements.joined(parts), next(iter(shown), "nmos")
+    data = Measurements.joined(parts)
+    own: Polarity = next(iter(shown), "nmos")
     return Measurements(data.points, data.current, own, least, data.others, doubts)
 
 
-def _opened(source: Any, names: Sequence[str] | None, given: Mapping[str, float]) -> Any:
+def opened(source: Any, names: Sequence[str] | None, given: Mapping[str, float]) -> Any:
     """A model, a table, or else the source as it is.
 
     A sweep that has more than currents is read as a table, whose checks those values need.
@@ -111,14 +113,24 @@ def _opened(source: Any, names: Sequence[str] | None, given: Mapping[str, float]
         path = files.as_path(source)
         if not (is_sweep(path) or is_absent(path)):
             source = table_from(source)
-        elif sweeps.read(path, names, given).columns.keys() & {"cgg", "cdd", "sfl"}:
+        elif not has_only_currents(path, names, given):
             try:
-                source = open_table(path, columns=names, **given)  # type: ignore[arg-type]
+                source = open_table(path, columns=names, **given)
             except InputError as error:
                 warn(f"Only the currents of {path} are fitted, since it makes no table: {error}")
     if isinstance(source, Table) and not is_built(source):
         return source.model
     return source
+
+
+def has_only_currents(
+    source: files.PathLike, names: Sequence[str] | None, given: Mapping[str, float]
+) -> bool:
+    """Whether it is a sweep without capacitances or noise."""
+    path = files.as_path(source)
+    if not (is_sweep(path) or is_absent(path)):
+        return False
+    return sweeps.read(path, names, given).columns.keys().isdisjoint(("cgg", "cdd", "sfl"))
 
 
 def _doubts(source: Any) -> list[Finding]:

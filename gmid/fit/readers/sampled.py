@@ -8,12 +8,16 @@ from gmid.arguments import Floats, tidy
 from gmid.datasets.building.defaults import usual_axes
 from gmid.errors import InputError
 from gmid.fit.measurements import OTHERS, Measurements
+from gmid.models import validity
 from gmid.models.base import Model
 from gmid.quantities import AXES
+from gmid.units import engineering
 
 Span = tuple[float, float]
 
 _LENGTHS, _WIDTHS = 21, 9
+_CROWDING = 0.6
+_FINE_SWEEP = 91
 _LEAST_IC = 0.003  # below this, leakage soon takes over
 _USUAL_W = 5e-6
 _LINEAR_VDS = 0.05
@@ -22,16 +26,13 @@ _BODY_BIASES = np.array([0.12, 0.3])  # of the supply
 _TEMPERATURES = (-40.0, 27.0, 125.0)
 
 
-def _sizes(name: str, usual: Span, asked: Span, count: int, crowding: float) -> Floats:
-    """They crowd towards the least, where the device changes fastest."""
-    low, high = max(usual[0], asked[0]), min(usual[1], asked[1])
+def _sizes(name: str, usual: Span, asked: Span, count: int) -> Floats:
+    """Lengths crowd towards the shortest, where the device changes fastest."""
+    low, high = (own if np.isfinite(own) else end for own, end in zip(asked, usual, strict=True))
     if low > high:
-        low = high = (
-            low if asked[0] == asked[1] == low else high if asked[0] == asked[1] else np.nan
-        )
-    if np.isnan(low):
-        raise InputError(f"The model has {name} from {usual[0]:g} to {usual[1]:g} m only.")
-    origin = crowding * low
+        whole = " to ".join(engineering(end, "m") for end in usual)
+        raise InputError(f"No {name} is in that range. The model has {whole}.")
+    origin = _CROWDING * low if name == "L" else 0.0
     inner = tidy(origin + np.geomspace(low - origin, high - origin, count)[1:-1], 2)
     return np.unique([low, *inner[(inner > low) & (inner < high)], high])
 
@@ -52,30 +53,50 @@ def sample(model: Model, spans: Mapping[str, Span]) -> Measurements:
     sheets += [(usual_temp, vsb, middle) for vsb in bodies[1:]]
     sheets += [(temp, bodies[0], middle) for temp in temps if temp != usual_temp]
 
-    lengths = _sizes("L", ranges.lengths, span["L"], _LENGTHS, 0.6)
-    widths = _sizes("W", ranges.widths, span["W"], _WIDTHS, 0.0)
+    lengths = _sizes("L", ranges.lengths, span["L"], _LENGTHS)
+    widths = _sizes("W", ranges.widths, span["W"], _WIDTHS)
     gates = _within(usual_axes(model)["vgs"], span["vgs"])
-    width, length, sheet, vgs = (
-        own.ravel() for own in np.meshgrid(widths, lengths, np.arange(len(sheets)), gates)
-    )
-    temp, vsb, vds = np.array(sheets)[sheet].T
+    grid = np.meshgrid(widths, lengths, np.arange(float(len(sheets))), gates)
+    width, length, sheet, vgs = np.array(grid, float).reshape(4, -1)
+    temp, vsb, vds = np.array(sheets)[sheet.astype(int)].T
     points = np.array([temp, width, length, vsb, vds, vgs])
     # The body effect can be had only at the cost of gm/ID, so it gets few points, and little say.
     wanted = (vsb == bodies[0]) | (width == widths[np.argmin(np.abs(np.log(widths / _USUAL_W)))])
     wanted &= (temp == usual_temp) | np.isin(width, widths[::2])
-    points = points[:, wanted & model.covers(length, width, np.ones(len(width)))]
-    model.check_geometry(points[AXES.index("L")], points[AXES.index("W")])
+    covered = model.covers(length, width, np.ones(len(width)))
+    # Bins may leave holes. A size that was asked for must not be dropped, and so is refused below.
+    is_asked = np.isin(length, span["L"]) | np.isin(width, span["W"])
+    points = points[:, wanted & (covered | is_asked)]
     return _evaluated(model, points, middle)
 
 
+def sweeps_of_vgs(
+    model: Model, lengths: Floats | None, count: int, at: Mapping[str, float]
+) -> Measurements:
+    """One for each of `lengths`, or else of `count` of the model's own. `at` may set the rest."""
+    ranges, gates = model.ranges, usual_axes(model)["vgs"]
+    if lengths is None:
+        lengths = _sizes("L", ranges.lengths, (-np.inf, np.inf), count)
+    usual = {
+        "temp": 27.0,
+        "W": np.clip(_USUAL_W, *ranges.widths),
+        "vsb": 0.0,
+        "vds": ranges.vdd / 2,
+    }
+    axes = {**usual, **at, "L": lengths, "vgs": np.linspace(gates[0], gates[-1], _FINE_SWEEP)}
+    points = np.reshape(np.meshgrid(*(axes[name] for name in AXES)), (len(AXES), -1))
+    return _evaluated(model, points, usual_vds=np.nan)
+
+
 def _evaluated(model: Model, points: Floats, usual_vds: float) -> Measurements:
+    model.check_geometry(*np.unique(points[[AXES.index("L"), AXES.index("W")]], axis=1))
+    others = {}
     if "ic" in model.outputs:
-        points = points[:, ~((ic := model.compute(points, ["ic"])[0]) < _LEAST_IC)]
+        ic = model.compute(points, ["ic"])[0]
+        points, others["ic"] = points[:, ~(ic < _LEAST_IC)], ic[~(ic < _LEAST_IC)]
     names = [name for name in OTHERS if name in model.outputs and name not in model.deferred]
     current, *rows = model.compute(points, ["id", *names])
-    others = dict(zip(names, rows, strict=True))
-    if "ic" in model.outputs:
-        others["ic"] = ic[~(ic < _LEAST_IC)]
+    others |= dict(zip(names, rows, strict=True))
     if "idvar" in model.outputs:  # it costs an evaluation for each random variable
         few = points[AXES.index("vds")] == usual_vds
         others["idvar"] = np.full(len(current), np.nan)
@@ -83,4 +104,5 @@ def _evaluated(model: Model, points: Floats, usual_vds: float) -> Measurements:
     if "sfl" in others:
         others["af"] = np.full(len(current), model.flicker_exponent)
     doubts = tuple(one for one in model.findings if one.kind == "doubt")
+    doubts += tuple(validity.cold_doubts(model.coldest, points[AXES.index("temp")]))
     return Measurements(points, current, model.polarity, 0.0, others, doubts)
