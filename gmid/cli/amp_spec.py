@@ -32,9 +32,10 @@ def run(path: Path, seed: int, draws: int | None, wanted: Files, as_json: bool) 
     analysis = sizing.nearest(spec, seed, progress=True) if spec.free else Analysis(spec)
     try:
         written = analysis.write_netlist(wanted.netlist) if wanted.netlist else []
+        written += write(analysis, wanted.subcircuit, None)  # so that a failed check loses nothing
         if draws is not None:
             analysis.verify(draws=draws)
-        written += write(analysis, wanted.subcircuit, wanted.datasheet)
+        written += write(analysis, None, wanted.datasheet)
     finally:  # the analysis stands, whatever failed after it
         if as_json:
             output.print_json(analysis.to_dict())

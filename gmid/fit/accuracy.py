@@ -35,6 +35,7 @@ class Miss(NamedTuple):
     measure: Measure
     text: str
     worst: float
+    """Over all lengths, in its worst region."""
 
 
 class Accuracy:
@@ -88,6 +89,7 @@ class Accuracy:
         for one in self.errors:
             missed = _over(self.by_region(one, self.places.chief), one.aim)
             if not missed:
+                yield from self._at_some_length(one)
                 continue
             worst = max(missed, key=missed.__getitem__)
             text = f"{quantities.find(one.name).label} is off by {_in_regions(missed)}"
@@ -95,6 +97,20 @@ class Accuracy:
                 length = max(lengths, key=lengths.__getitem__)
                 text += f", and most at L = {engineering(length, 'm')} ({percent(lengths[length])})"
             yield Miss(one, f"{text}.", missed[worst])
+
+    def _at_some_length(self, one: Measure) -> Iterator[Miss]:
+        """Its medians over all lengths are within its aim, which may hide one that is far off."""
+        cells = [
+            (median, length, name)
+            for number, name in enumerate(REGIONS)
+            for length, median in self.by_length(one, number).items()
+        ]
+        median, length, region = max(cells, default=(0.0, 0.0, ""))
+        if one in measures.CHIEF and median > max(_IN_DOUBT, 2 * one.aim):
+            label, at = quantities.find(one.name).label, engineering(length, "m")
+            yield Miss(
+                one, f"{label} is off by {percent(median)} in {region} inversion at L = {at}.", 0.0
+            )
 
     def body_effect(self) -> str:
         """Why results with body bias are in doubt, or ""."""

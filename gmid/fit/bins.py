@@ -43,7 +43,7 @@ def _sample(data: Measurements, field: Field, wanted: Sequence[Measure]) -> Samp
 def _solved(sample: Sample, field: Field, free: Mapping[str, Unknown], *, roughly: bool) -> Field:
     if not free:
         return field
-    problem, loss = NodeProblem(sample, field, free), sample.loss(gives_up=not roughly)
+    problem, loss = NodeProblem(sample, field, free), sample.loss(roughly=roughly)
     return problem.field(large_search.solve(problem, loss, 1e-2 if roughly else 3e-3))
 
 
@@ -75,7 +75,7 @@ def fit(
     polarity, best = data.polarity, None
     single = unknowns.model_of(card, polarity)
     judge = Sample(data, single, wanted, _POINTS_OF_A_NODE * 50)
-    loss = judge.loss(gives_up=True)
+    loss = judge.loss()
     cost = loss.cost(judge.residuals(single))
 
     start = card | dict.fromkeys(free.keys() & {*LAWS_OF_SIZE} - {"lk"}, 0.0)
@@ -98,7 +98,6 @@ def fit(
 
 def with_flicker_noise(data: Measurements, field: Field) -> Field:
     kf = field.shared["kf"]
-    field = field._replace(graded={name: own for name, own in field.graded.items() if name != "kf"})
     sample, free = (
         _sample(data, field, [measures.FLICKER]),
         {"kf": Unknown(kf / 1e3, kf * 1e3, 1, "log")},

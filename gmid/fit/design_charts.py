@@ -11,6 +11,7 @@ from gmid import quantities
 from gmid.fit import curves, measures
 from gmid.fit.measurements import Measurements
 from gmid.fit.outcome import Outcome
+from gmid.fit.sample import places
 from gmid.plot import output, style
 from gmid.quantities import Quantity
 
@@ -25,8 +26,8 @@ _LINEAR = (measures.GM_ID, measures.CDD, measures.CGD)
 
 def spread(items: Sequence[T], most: int) -> list[T]:
     """At most so many, evenly chosen, with both ends."""
-    places = np.linspace(0, len(items) - 1, min(most, len(items)))
-    return [items[round(place)] for place in places]
+    picks = np.linspace(0, len(items) - 1, min(most, len(items)))
+    return [items[round(pick)] for pick in picks]
 
 
 def pair(ax: Axes, index: int, data: Any, model: Any, name: str = "") -> None:
@@ -55,7 +56,10 @@ def compare(fit: Outcome, *, shown: bool) -> Figure:
     panels = [one for one in _PANELS if one.name in fit.quantities]
     panels += [one for one in _LAST_PANEL if one.name in fit.quantities][:1]
     figure = output.new_figure((12.0, 6.8), shown=shown)
-    axes, sweeps = figure.subplots(2, 3).ravel(), _sweeps(fit.data)
+    axes, sweeps = (
+        figure.subplots(2, 3).ravel(),
+        _sweeps(fit.data.where(places(fit.data, fit.model).saturated)),
+    )
     names = measures.outputs(panels)
     for index, sweep in enumerate(sweeps):
         values = dict(zip(names, fit.model.compute(sweep.points, names), strict=True))

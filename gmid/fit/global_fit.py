@@ -84,15 +84,20 @@ def _of_one_card(data: Measurements, own: Plan, card: OneCard) -> Fit:
     )
 
 
-def _of_bins(data: Measurements, own: Plan, field: Field, log: Log) -> tuple[Fit, Field]:
-    graded = {name: values for name, values in field.graded.items() if name != "kf"}
-    quiet = Field(field.nodes, field.shared, graded)
-    more = _with_fluctuations(
-        data, own, lambda new: quiet._replace(shared=quiet.shared | new).model(data.polarity)
-    )
+def _of_bins(data: Measurements, own: Plan, quiet: Field, log: Log) -> tuple[Fit, Field]:
+    """`quiet` has no flicker noise or mismatch yet."""
+
+    def card(new: Values) -> Model:
+        return quiet._replace(shared=quiet.shared | new).model(data.polarity)
+
+    more = _with_fluctuations(data, own, card)
     field = quiet._replace(shared=quiet.shared | more)
     if "kf" in more:
         field = binning.with_flicker_noise(data, field)
+    if more.get("avto") and "akp" in more:
+        avto = fluctuations.avto_at(field.nodes, data, card, more)
+        shared, graded = {"avto": float(avto[-1, -1])}, {"avto": avto}
+        field = Field(field.nodes, field.shared | shared, field.graded | graded)
     free = _free_in_bins(own)
     replaced = [name for name in binning.LAWS_OF_SIZE if name not in own.held]
     kept = {name: why for name, why in own.kept.items() if name not in free}
@@ -105,7 +110,7 @@ def _of_bins(data: Measurements, own: Plan, field: Field, log: Log) -> tuple[Fit
         steps=log,
         bin_edges={"L": field.nodes.lengths.tolist(), "W": field.nodes.widths.tolist()},
     )
-    return found, field
+    return found, quiet
 
 
 def _limited(model: Model, data: Measurements) -> Model:

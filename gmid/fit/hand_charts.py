@@ -31,7 +31,8 @@ def draw(found: "HandNumbers", *, shown: bool) -> Figure:
         ax = axes[number.name]
         values = [own[number.name] for own in found.lengths.values()]
         ax.plot(list(found.lengths), values, marker="o", markersize=4, **style.pen(0, 0))
-        ax.set_xscale("log")
+        is_wide = number.name == "lsat" and min(values) > 1e-3 * max(values)
+        ax.set(xscale="log", yscale="log" if is_wide else "linear")
         design_charts.label(ax, _L, number)
     _efficiency(axes["curves"], found)
     figure.suptitle(style.typeset(f"{found.name} at {found.conditions}"), fontweight="bold")

@@ -44,7 +44,7 @@ class Measure(NamedTuple):
 
 
 ID = Measure("id", "id", None, 0.05, 1.6)
-GM_ID = Measure("gm_id", "gm", "id", 0.03, 1.5)
+GM_ID = Measure("gm_id", "gm", "id", 0.03, 2.2)
 GAIN = Measure("gm_gds", "gm", "gds", 0.20, 2.5)
 GDS_ID = Measure("gds_id", "gds", "id", 0.20, 0.5)
 GMB_GM = Measure("gmb_gm", "gmb", "gm", 0.10, 0.05)

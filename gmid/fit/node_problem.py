@@ -72,7 +72,7 @@ class NodeProblem:
         if name not in GRADED:
             return np.ones((lengths * widths, 1))
         by_width = np.eye(widths) if name in _WITH_WIDTH else np.ones((widths, 1))
-        return np.kron(np.eye(lengths), by_width)
+        return np.kron(np.eye(lengths), by_width).astype(float)
 
     def _mean(self, name: str) -> Floats:
         field, spread = self._field, self._spreads[name]

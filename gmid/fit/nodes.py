@@ -15,6 +15,7 @@ from gmid.models.ekv26 import binned
 from gmid.models.ekv26.parameters import TERM_PREFIXES
 from gmid.models.export.cards import UNLIMITED
 
+_RESIDUE = 1e-11  # of a value: a term that moves it less is what rounding left
 _DIGITS = 9  # of a term, which leave steps far under a millionth
 
 
@@ -48,7 +49,7 @@ class Nodes(NamedTuple):
         flat, cells = dict[str, float](), self.cells()
         for number, (rows, columns) in enumerate(cells, 1):
             lengths, widths = self.lengths[rows], self.widths[columns]
-            own = {**shared, **UNLIMITED, "lmin": lengths[0], "lmax": lengths[-1]}
+            own = {**_rounded(shared), **UNLIMITED, "lmin": lengths[0], "lmax": lengths[-1]}
             own |= {"wmin": widths[0], "wmax": widths[1]} if len(widths) > 1 else {}
             by_length, by_width = _line(lengths + shared["dl"]), _line(widths + shared["dw"])
             for name, values in graded.items():
@@ -56,11 +57,11 @@ class Nodes(NamedTuple):
                 last = values[rows, columns][-1, -1]
                 terms = (by_length @ (values[rows, columns] - last) @ by_width.T).ravel("F")
                 terms[0] += last
+                reach = np.outer([1, 1 / lengths[0]], [1, 1 / widths[0]]).ravel("F")
+                terms[np.abs(terms * reach) < _RESIDUE * abs(last)] = 0.0
                 names = (prefix + name for prefix in ("", *TERM_PREFIXES))
-                own |= {
-                    key: float(f"{term:.{_DIGITS}g}")
-                    for key, term in zip(names, terms, strict=True)
-                }
+                stated = zip(names, terms, strict=True)
+                own |= _rounded({key: term for key, term in stated if term or key == name})
             prefix = f"{number}." if len(cells) > 1 else ""
             flat |= {prefix + key: float(value) for key, value in own.items()}
         kind = binned.Binned if len(cells) > 1 else binned.Limited
@@ -84,6 +85,10 @@ class Field(NamedTuple):
         weights = self.nodes.weights(lengths, widths)
         moved = {n: (weights @ own.ravel()).reshape(nodes.shape) for n, own in self.graded.items()}
         return Field(nodes, self.shared, moved)
+
+
+def _rounded(values: Mapping[str, float]) -> dict[str, float]:
+    return {name: float(f"{value:.{_DIGITS}g}") for name, value in values.items()}
 
 
 def _shares(nodes: Floats, sizes: Floats) -> Floats:

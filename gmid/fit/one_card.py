@@ -48,7 +48,7 @@ class OneCard:
         return self._sample.residuals(unknowns.model_of(values, self._polarity))
 
     def _solve(self, start: Values, free: Mapping[str, Unknown], tolerance: float) -> Solution:
-        loss = self._sample.loss(gives_up=True)
+        loss = self._sample.loss()
         return search.solve(self._errors, start, free, loss=loss, tolerance=tolerance)
 
     def simplified(self) -> tuple[Values, list[str]]:

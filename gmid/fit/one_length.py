@@ -78,7 +78,7 @@ def solve(data: Measurements, start: Values, free: dict[str, Unknown]) -> Soluti
         lambda own: sample.residuals(_model(own, data)),
         rough.values,
         free,
-        loss=sample.loss(gives_up=False),
+        loss=sample.loss(),
         tolerance=1e-10,
     )
     return Solution(found.values, rough.cost)

@@ -89,7 +89,12 @@ class Sample:
         self.owners = np.nonzero(self._known)[1]
         """The point of each residual."""
 
-    def loss(self, *, gives_up: bool) -> Loss:
+    def loss(self, *, roughly: bool = False) -> Loss:
+        """A quantity that is out of reach must not spoil the others, so its pull fades.
+
+        Currents alone have no others to spoil, and would lose a whole region of a device by that.
+        """
+        gives_up = not roughly and measures.CGG in self.measures
         return Loss(self._weights, measures.ID.aim, gives_up)
 
     def evened_out(

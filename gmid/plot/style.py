@@ -22,7 +22,7 @@ SMALL = 8.5
 
 _SYMBOLS = ("none", "^", "x", "v", "+", "D", "*")
 _PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_TAKE_PREFIXES = ("A", "S", "F", "Hz", "Hz/V", "Ω", "s", "V", "F/m", "S/m", "A/m")
+_TAKE_PREFIXES = ("A", "S", "F", "Hz", "Hz/V", "Ω", "s", "V", "m", "F/m", "S/m", "A/m")
 _SPECIAL = {"IC": r"\mathit{IC}", "AF": r"\mathit{AF}", "V*": "V^*"}
 _LABELS = {quantities.find(name).label for name in quantities.NAMES}
 

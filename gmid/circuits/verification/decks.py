@@ -20,8 +20,6 @@ SWEEP = f"dec {curves.PER_DECADE} {number(curves.LOWEST)} {number(curves.HIGHEST
 # pivtol is for nodes between capacitors, at the lowest frequency.
 _OPTIONS = ".option gmin=1e-15 pivtol=1e-30 itl1=500"
 _TOLERANCES = "reltol=1e-6 vntol=1e-8 abstol=1e-13"
-# With those, the rounding in many parallel devices can shrink a time step until ngspice gives up.
-_IN_A_TRANSIENT = "reltol=1e-6 vntol=1e-7 abstol=1e-11"
 # ngspice's last resort, a short transient, can end far from the operating point.
 _NO_TRANSIENT_BIAS = "optran 1 1 1 0 0 0"
 
@@ -84,11 +82,13 @@ class Composer:
     def write(self, file: str, vectors: Iterable[str]) -> None:
         self.commands += [f"write {file} {' '.join(dict.fromkeys(vectors))}", "destroy all"]
 
-    def finish(self, *, mismatch: bool = False, seed: int = 1, transient: bool = False) -> Deck:
+    def finish(
+        self, *, mismatch: bool = False, seed: int = 1, tolerances: str = _TOLERANCES
+    ) -> Deck:
         code, title = self._writer.code(), remark(self._solution.circuit.name)
         lines = [f"* {title} in its benches, written by gmid", f".option seed={seed}"]
         lines += [*self._writer.libraries(mismatch=mismatch), *self._writer.cards(), *self._lines]
-        lines += ["", f"{_OPTIONS} {_IN_A_TRANSIENT if transient else _TOLERANCES}"]
+        lines += ["", f"{_OPTIONS} {tolerances}"]
         lines += [f".temp {number(self._solution.at.temp[self._first])}", ".control"]
         lines += [*(f"pre_osdi {name}" for name in code), _NO_TRANSIENT_BIAS, *self.commands]
         return Deck("\n".join([*lines, "quit", ".endc", ".end", ""]), code, self.names)

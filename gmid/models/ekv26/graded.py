@@ -35,7 +35,9 @@ class Graded(Ekv26):
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
         self._limits = {key: parameters[key] for key in UNLIMITED}
         self._terms = {key: parameters[key] for key in known.TERMS if parameters.get(key)}
-        self._base = {key: value for key, value in parameters.items() if key not in known.TERMS}
+        self._graded = {known.TERMS[term] for term in self._terms}
+        self._base = dict.fromkeys(self._graded, 0.0)
+        self._base |= {key: value for key, value in parameters.items() if key not in known.TERMS}
         lengths, widths = self._edges("l"), self._edges("w")
         for length, width in itertools.product(lengths, widths):
             self._check_at(length, width)
@@ -43,8 +45,8 @@ class Graded(Ekv26):
             np.clip(usual, *own) for usual, own in zip(_USUAL_SIZE, (lengths, widths), strict=True)
         )
         super().__init__(name, polarity, self._values_at(*typical))
-        self._parameters |= {key: self._base[key] for key in known.GRADED} | self._terms
-        if "rsh" in map(known.TERMS.get, self._terms) and self._base.keys() & {"rs", "rd"}:
+        self._parameters |= {key: self._base[key] for key in self._graded} | self._terms
+        if "rsh" in self._graded and self._base.keys() & {"rs", "rd"}:
             raise InputError("RSH cannot have binning terms beside RS or RD. Leave those out.")
         alone = {**dict.fromkeys(self._parameters, 0.0), "hdif": self._base["hdif"]}
         terms = [
@@ -79,7 +81,7 @@ class Graded(Ekv26):
 
     def _values_at(self, length: float, width: float) -> dict[str, float]:
         values = dict(self._base)
-        for name in {known.TERMS[term] for term in self._terms}:
+        for name in self._graded:
             parts = [self._base[name], *map(float, self._parts(name, length, width))]
             is_zero = abs(sum(parts)) < _ROUNDING * sum(map(abs, parts))
             values[name] = 0.0 if is_zero else sum(parts)
@@ -89,7 +91,7 @@ class Graded(Ekv26):
         values = self._values_at(length, width)
         try:
             known.check(values)
-            if "e0" in map(known.TERMS.get, self._terms) and not values["e0"]:
+            if "e0" in self._graded and not values["e0"]:
                 raise InputError("E0 = 0 must be positive.")
         except InputError as error:
             size = f"L = {engineering(length, 'm')} and W = {engineering(width, 'm')}"
@@ -110,7 +112,7 @@ class Graded(Ekv26):
         after = before.replace(**given).parameters
         named = {known.ALIASES.get(key, key) for key in given}
         changed = named | {key for key in after if after[key] != before.parameters.get(key)}
-        kept = {key: self._base[key] for key in known.GRADED if key not in changed}
+        kept = {key: self._base[key] for key in self._graded - changed}
         kept |= {
             key: value for key, value in self._terms.items() if known.TERMS[key] not in changed
         }
@@ -120,7 +122,7 @@ class Graded(Ekv26):
         (card,) = super().model_cards(dialect)
         if dialect == "spice":
             return [card._replace(parameters={"level": 44, "binunit": 2, **card.parameters})]
-        terms = dict.fromkeys(known.TERMS, 0.0) | self._terms
+        terms = {t: self._terms.get(t, 0.0) for t, name in known.TERMS.items() if name != "avto"}
         return [ModelCard(known.GRADED_MODULES[self.polarity], {**card.parameters, **terms})]
 
     @staticmethod

@@ -170,8 +170,8 @@ class Ekv26(Model):
     def deviated(self, length: float, width: float, fingers: int, draws: Floats) -> Model:
         root_area = math.sqrt(fingers * (width + self.card.dw) * (length + self.card.dl))
         moved = dict(self.at(length, width).parameters)
-        for (coefficient, size), draw in zip(self.mismatch.items(), draws, strict=False):
-            name = coefficient.removeprefix("a")
+        for coefficient, draw in zip(self.mismatch, draws, strict=False):
+            name, size = coefficient.removeprefix("a"), moved[coefficient]
             moved[name] += float(draw) * size / root_area * (moved["kp"] if name == "kp" else 1.0)
         return Ekv26(self.name, self.polarity, moved)
 
@@ -179,8 +179,8 @@ class Ekv26(Model):
         """Of one finger's current. VTO, KP and GAMMA vary as 1/√(Weff Leff), independently."""
         nominal, variance = self.compute(points, ["id"])[0], np.zeros(points.shape[1])
         widths, lengths = points[AXES.index("W")], points[AXES.index("L")]
-        for coefficient, size in self.mismatch.items():
-            name = coefficient.removeprefix("a")
+        for coefficient in self.mismatch:
+            name, size = coefficient.removeprefix("a"), self.value(coefficient, lengths, widths)
             step, moved = _NUDGE * (self.card.kp if name == "kp" else 1.0), list(self.program.card)
             moved[Card._fields.index(name)] += step
             current = programs.at_points(self.program._replace(card=tuple(moved)), points, ["id"])[

@@ -50,7 +50,7 @@ SERIES = ("rs", "rd", "rsc", "rdc", "ldif")
 """Of the series resistance, beside RSH. A model has only those that are not 0."""
 GRADED = tuple({"lambda_": "lambda", "ohm_metres": "rsh"}.get(n, n) for n in card.GRADED)
 TERM_PREFIXES = ("l", "w", "p")
-TERMS = {prefix + name: name for name in GRADED for prefix in TERM_PREFIXES}
+TERMS = {prefix + name: name for name in (*GRADED, "avto") for prefix in TERM_PREFIXES}
 """Each binning term, and its parameter."""
 PROCESS = ("tox", "nsub", "vfb", "uo", "vmax")
 ALIASES = {"vt0": "vto", "eo": "e0", "qo": "q0", "u0": "uo", "lambda_": "lambda"}
