@@ -4,9 +4,26 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gmid._version import __version__
-from gmid.errors import GmidError, GmidWarning, OutOfRangeError
+from gmid.errors import (
+    FileError,
+    GmidError,
+    GmidWarning,
+    InputError,
+    KeywordError,
+    MissingExtraError,
+    MissingFileError,
+    OutOfRangeError,
+    SimulatorError,
+    UnknownNameError,
+)
 
 if TYPE_CHECKING:
+    from gmid import circuits as circuits
+    from gmid import compat as compat
+    from gmid import explorer as explorer
+    from gmid import fit as fit
+    from gmid import plot as plot
+    from gmid import sekv as sekv
     from gmid.models.base import Model
     from gmid.models.load import load_model
     from gmid.models.point import OperatingPoint
@@ -14,19 +31,26 @@ if TYPE_CHECKING:
     from gmid.table.table import Table
 
 __all__ = [
+    "FileError",
     "GmidError",
     "GmidWarning",
+    "InputError",
+    "KeywordError",
+    "MissingExtraError",
+    "MissingFileError",
     "Model",
     "OperatingPoint",
     "OutOfRangeError",
+    "SimulatorError",
     "Table",
+    "UnknownNameError",
     "__version__",
     "build",
     "load_model",
     "open_table",
 ]
 
-# Imported on first use, so that `import gmid` and `gmid --help` do not wait for Numba.
+# Imported on first use, so that `import gmid` and `gmid --help` start quickly.
 _HOMES = {
     "Model": "gmid.models.base",
     "OperatingPoint": "gmid.models.point",
@@ -38,12 +62,16 @@ _HOMES = {
 _SUBMODULES: tuple[str, ...] = ("circuits", "compat", "explorer", "fit", "plot", "sekv")
 
 
-def __getattr__(name: str) -> Any:
+def _imported(name: str) -> Any:
     if name in _HOMES:
         return getattr(importlib.import_module(_HOMES[name]), name)
     if name in _SUBMODULES:
         return importlib.import_module(f"gmid.{name}")
     raise AttributeError(f"module 'gmid' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # which would take it as leave to read any name
+    __getattr__ = _imported
 
 
 def __dir__() -> list[str]:

@@ -47,6 +47,10 @@ class MissingExtraError(GmidError, ImportError):
     """An optional dependency that is not installed."""
 
 
+class SimulatorError(GmidError, RuntimeError):
+    """A simulator that is missing, or that gives no result."""
+
+
 def reversed_voltage(name: str, known: Iterable[str]) -> str:
     """Advice for `vbs` where `vsb` is known, which is no slip of the pen. Otherwise ''."""
     match = re.fullmatch(r"(-*v)_?([gdsb])([gdsb])", name.lower())

@@ -33,13 +33,6 @@ def safe_name(text: str) -> str:
     return re.sub(r"[^\w-]+", "-", text, flags=re.ASCII).strip("-")
 
 
-def is_source(output: Path, source: str) -> bool:
-    """Whether `output` is the file that `source` names, as in `card.lib` or `card.lib:nch`."""
-    paths = (output, source, source.rpartition(":")[0])
-    target, *candidates = (os.path.realpath(as_path(path)) for path in paths)
-    return target in candidates
-
-
 def stamp(path: Path) -> list[int]:
     """What changes whenever a file does. Empty for one that cannot be seen."""
     try:

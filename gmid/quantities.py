@@ -50,12 +50,12 @@ class Quantity:
 
 
 def _capacitance(name: str, description: str, formula: Any = None) -> Quantity:
-    return Quantity(name, "F", name.capitalize(), description, 1, formula)
+    return Quantity(name, "F", name.capitalize(), description, width_power=1, formula=formula)
 
 
 def _flow(name: str, unit: str, label: str, description: str, **more: Any) -> Quantity:
     """A current, conductance or noise density: proportional to width, and spanning decades."""
-    return Quantity(name, unit, label, description, 1, logarithmic=True, **more)
+    return Quantity(name, unit, label, description, width_power=1, logarithmic=True, **more)
 
 
 def _excess_noise(p: Any) -> Any:
@@ -91,29 +91,50 @@ _DECLARED = (
     _capacitance("cgb", "gate-bulk capacitance", lambda p: p.cgg - p.cgs - p.cgd),
     _flow("gms", "S", "gms", "source transconductance", formula=lambda p: p.gm + p.gds + p.gmb),
     Quantity(
-        *("ft", "Hz", "fT", "transit frequency, gm/(2π Cgg)"),
+        "ft",
+        "Hz",
+        "fT",
+        "transit frequency, gm/(2π Cgg)",
         formula=lambda p: p.gm / (2 * math.pi * p.cgg),
         logarithmic=True,
         trend=1,
     ),
     Quantity(
-        *("fom", "Hz/V", "fT·gm/ID", "product of speed and efficiency"),
+        "fom",
+        "Hz/V",
+        "fT·gm/ID",
+        "product of speed and efficiency",
         formula=lambda p: p.ft * p.gm / p.id,
         logarithmic=True,
         trend=1,
     ),
     Quantity("va", "V", "VA", "Early voltage, ID/gds", formula=lambda p: p.id / p.gds),
-    Quantity("ron", "Ω", "ron", "output resistance, 1/gds", -1, lambda p: 1 / p.gds, 0, True, -1),
+    Quantity(
+        "ron",
+        "Ω",
+        "ron",
+        "output resistance, 1/gds",
+        width_power=-1,
+        formula=lambda p: 1 / p.gds,
+        logarithmic=True,
+        trend=-1,
+    ),
     Quantity("vov", "V", "VOV", "overdrive, VGS − VT", formula=lambda p: p.vgs - p.vt, trend=1),
     Quantity(
-        *("vstar", "V", "V*", "2 ID/gm"),
+        "vstar",
+        "V",
+        "V*",
+        "2 ID/gm",
         formula=lambda p: 2 * p.id / p.gm,
         trend=1,
         from_top=True,
     ),
     Quantity("gamma", "", "γ", "thermal noise excess factor, Sth/(4kT gm)", formula=_excess_noise),
     Quantity(
-        *("fco", "Hz", "fco", "flicker noise corner frequency"),
+        "fco",
+        "Hz",
+        "fco",
+        "flicker noise corner frequency",
         formula=lambda p: (p.sfl / p.sth) ** (1 / p.af),
         logarithmic=True,
     ),
@@ -132,12 +153,18 @@ _DECLARED = (
     _flow("ig", "A", "IG", "total gate leakage current"),
     _flow("idvar", "A²", "σ²(ID)", "variance of one device's current, by mismatch", vds_power=2),
     Quantity(
-        *("sigma_id", "", "σID", "relative standard deviation of one device's current"),
+        "sigma_id",
+        "",
+        "σID",
+        "relative standard deviation of one device's current",
         formula=lambda p: p.idvar**0.5 / p.id,
         logarithmic=True,
     ),
     Quantity(
-        *("sigma_vt", "V", "σVT", "standard deviation of one device's VGS at a given current"),
+        "sigma_vt",
+        "V",
+        "σVT",
+        "standard deviation of one device's VGS at a given current",
         formula=lambda p: p.idvar**0.5 / p.gm,
         logarithmic=True,
     ),

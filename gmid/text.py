@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from typing import Any
 
 
@@ -17,6 +18,23 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "") -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)) for row in rows)
     return "\n".join(indent + line.rstrip() for line in lines)
+
+
+def html_table(rows: Sequence[Sequence[str]], *, headed: bool = True) -> str:
+    """For a notebook. With `headed`, the first row has the titles."""
+    lines = []
+    for number, row in enumerate(rows):
+        tag = "th" if headed and not number else "td"
+        cells = (f'<{tag} style="text-align:left">{escape(cell.strip())}</{tag}>' for cell in row)
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return f"<table>{''.join(lines)}</table>"
+
+
+def html(heading: str, tables: Iterable[str], remarks: Iterable[str] = ()) -> str:
+    """A result in a notebook's cell. Its classes keep MathJax off any `$` in a user's names."""
+    below = "".join(f"<p>{escape(line)}</p>" for line in remarks)
+    parts = f"<p><b>{escape(heading)}</b></p>{''.join(tables)}{below}"
+    return f'<div class="gmid tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{parts}</div>'
 
 
 def _cell(value: Any) -> Any:

@@ -13,6 +13,15 @@ _EXPONENTS = {
 }
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.ASCII)
 _UNPREFIXED = ("", "°C", "dB", "°", "%", "S/A")
+_MICROMETRE = 1e-6
+_WITHOUT_PREFIX = {"V/s": ("V/µs", 1e-6), "m²": ("µm²", 1e12), "m/A": ("µm/µA", 1.0)}
+
+
+def customary(unit: str) -> tuple[str, float]:
+    """The unit that designers read for an SI one, before any prefix, and the factor to it."""
+    if unit.endswith("/m"):
+        return f"{unit.removesuffix('m')}µm", _MICROMETRE
+    return _WITHOUT_PREFIX.get(unit, (unit, 1.0))
 
 
 def parse(text: str, name: str, unit: str = "") -> float:
@@ -31,6 +40,10 @@ def parse(text: str, name: str, unit: str = "") -> float:
         for prefix in (suffix, suffix.removesuffix(unit)):
             if prefix in _EXPONENTS:
                 return float(Decimal(digits).scaleb(_EXPONENTS[prefix]))
+        shown, factor = customary(unit)  # so that what gmid prints can be typed in again
+        prefix = re.sub("[uμ]", "µ", suffix).removesuffix(shown)
+        if prefix in _EXPONENTS:
+            return float(Decimal(digits).scaleb(_EXPONENTS[prefix] - round(math.log10(factor))))
     raise InputError(
         f"{name} = {text!r} is not a number{f' in {unit}' if unit else ''}. "
         "Write it as in 0.5, 5e-7, 0.5u or 2meg."
@@ -38,9 +51,13 @@ def parse(text: str, name: str, unit: str = "") -> float:
 
 
 def engineering(value: float, unit: str = "", digits: int = 4) -> str:
-    """`value` to so many significant digits, with an SI prefix where its unit takes one."""
+    """`value` to so many significant digits, in designers' units, with a prefix where one fits."""
     if math.isnan(value):
         return "NaN"
+    shown, factor = customary(unit)
+    if unit in _WITHOUT_PREFIX:
+        return f"{float(f'{value * factor:.{digits}g}'):g} {shown}"
+    value, unit = value * factor, shown
     if unit in _UNPREFIXED or "²" in unit or not math.isfinite(value) or 0 < abs(value) < 1e-18:
         return f"{value:.{digits}g}{'' if unit == '°' else ' '}{unit}".rstrip()
     from quantiphy import Quantity

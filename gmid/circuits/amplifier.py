@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gmid import arguments, files
+from gmid import files
 from gmid.circuits import prediction, report, spec_file, summary
 from gmid.circuits.analysis import studies
 from gmid.circuits.analysis.figures import Setup
@@ -23,16 +23,14 @@ from gmid.circuits.sketching.draft import Draft
 from gmid.circuits.sketching.estimates import SlewLimit
 from gmid.circuits.sketching.specification import RULES, Specification
 from gmid.circuits.specification import Specification as Judged
-from gmid.errors import InputError, warn
+from gmid.errors import InputError, SimulatorError, warn
+from gmid.keywords import suggesting
 from gmid.models.base import Model
 from gmid.models.load import load_model
 from gmid.models.osdi.model import Compiled
 from gmid.models.point import OperatingPoint
 from gmid.simulators import ngspice
-from gmid.simulators.process import SimulatorError
 from gmid.table.table import Table
-
-_CONDITIONS = ("temp", "vdd", "cl", "vcm", "vout", "corner", "nmos", "pmos")
 
 
 class Amplifier:
@@ -69,6 +67,7 @@ class Amplifier:
 
     @property
     def topology(self) -> str:
+        """The name of its topology."""
         return self._circuit.topology
 
     @property
@@ -92,8 +91,10 @@ class Amplifier:
 
     @property
     def meets_spec(self) -> bool:
+        """Whether the prediction meets every limit."""
         return all(margin >= 0 for margin in self.margins.values())
 
+    @suggesting
     def check(
         self,
         *,
@@ -105,13 +106,31 @@ class Amplifier:
         corner: str | None = None,
         nmos: Device | None = None,
         pmos: Device | None = None,
-        **unknown: Any,
     ) -> "Amplifier":
-        """The same sizes and sources at any other condition.
+        """Evaluate the same sizes and sources at another condition. What is left out stays.
 
-        `corner` is for a kit. For any other corner, pass its models or tables as `nmos` and `pmos`.
+        Args:
+            temp: In °C.
+            vdd: The supply, in V.
+            cl: The load, in F.
+            vcm: The input common mode, in V.
+            vout: The output's level, in V.
+            corner: One of a kit's.
+            nmos: For any other corner: its table or model.
+            pmos: Likewise.
+
+        Returns:
+            The amplifier there. See its `meets_spec` and `margins`.
+
+        Raises:
+            InputError: If a level is outside the supply, or `corner` is given without a kit.
+
+        Example:
+            >>> tables = {"nmos": "generic180:nmos", "pmos": "generic180:pmos"}
+            >>> ota = gmid.circuits.design("ota5t", **tables, vdd=1.8, cl="1p", gbw=1e6, gain_db=50)
+            >>> ota.check(cl="2p").meets_spec
+            False
         """
-        arguments.refuse_unknown("check", unknown, _CONDITIONS)
         given = {"temp": temp, "vdd": vdd, "cl": cl, "vout": vout}
         changes: dict[str, Any] = {
             "load" if name == "cl" else name: spec_file.condition(name, value)
@@ -147,7 +166,19 @@ class Amplifier:
     def simulate(self) -> Performance:
         """Run the operating point, AC and noise analyses: in ngspice on a kit, or else in VACASK.
 
-        It needs the `sim` extra. Where ngspice is installed, a transient gives the slew rate too.
+        Where ngspice is installed, a transient gives the slew rate too.
+
+        Returns:
+            The simulator's figures, in SI units.
+
+        Raises:
+            SimulatorError: If the `sim` extra is missing, or the simulator gives no result.
+
+        Example:
+            >>> tables = {"nmos": "generic180:nmos", "pmos": "generic180:pmos"}
+            >>> ota = gmid.circuits.design("ota5t", **tables, vdd=1.8, cl="1p", gbw=1e6, gain_db=50)
+            >>> round(ota.simulate().gbw / ota.predicted.gbw, 2)
+            1.0
         """
         from gmid.circuits.verification.in_vacask import simulate
 
@@ -166,7 +197,24 @@ class Amplifier:
     def write_netlist(
         self, folder: files.PathLike, simulator: Literal["ngspice", "vacask"] = "ngspice"
     ) -> Path:
-        """Write a runnable netlist and its models into `folder`, and return its path."""
+        """Write a netlist that runs as it is, with its models.
+
+        Args:
+            folder: Where, made if need be.
+            simulator: The one that is to run it.
+
+        Returns:
+            The netlist's file.
+
+        Raises:
+            InputError: If a table has no model to write.
+
+        Example:
+            >>> tables = {"nmos": "generic180:nmos", "pmos": "generic180:pmos"}
+            >>> ota = gmid.circuits.design("ota5t", **tables, vdd=1.8, cl="1p", gbw=1e6, gain_db=50)
+            >>> ota.write_netlist("ota").exists()
+            True
+        """
         from gmid.circuits.verification.open_loop import write
 
         circuit, models, analyses = self._bench()
@@ -225,7 +273,12 @@ class Amplifier:
         if any(isinstance(source, Table) for source in self._sources.values()):
             parts += ("From imported tables, in which IC and VDSAT may be estimates.",)
         others = {label: check.predicted for label, check in (checks or {}).items()}
-        return "\n\n".join([*parts, *[report.corners(self._spec, others)] * bool(others)])
+        if others:
+            parts += (report.corners(self._spec, others),)
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self.analysis)
 
     def __repr__(self) -> str:
         return self.report()

@@ -1,9 +1,8 @@
 """From a specification to a sized amplifier."""
 
 from collections.abc import Mapping
-from typing import Any
 
-from gmid import arguments, files
+from gmid import files
 from gmid.circuits import topologies
 from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.netlist.technology import source_for
@@ -15,6 +14,7 @@ from gmid.circuits.sketching.sketch import Topology
 from gmid.circuits.sketching.specification import RULES
 from gmid.circuits.sketching.topologies import TOPOLOGIES
 from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest, warn
+from gmid.keywords import suggesting
 from gmid.models.base import Model, Polarity
 from gmid.table.opening import table_from
 from gmid.table.table import Table, is_built, nodes_of
@@ -26,6 +26,7 @@ _STARTS = 3
 _CORRECTIONS = 5
 
 
+@suggesting
 def design(
     topology: str | Topology,
     *,
@@ -47,27 +48,45 @@ def design(
     fix: Mapping[str, Mapping[str, float | str]] | None = None,
     temp: Number = None,
     seed: int = 0,
-    **unknown: Any,
 ) -> Amplifier:
-    """Size an amplifier for the least current that meets a specification, in SI units.
+    """Sketch an amplifier at one condition, with ideal bias, for the least current.
 
     Args:
         topology: "common_source", "ota5t", "telescopic", "folded_cascode", "miller", or a function
             that draws on a `Sketch`.
-        nmos, pmos: Tables, or models or their names for their default tables.
-        vdd, cl, gbw, gain_db: Supply, load, least unity-gain frequency and least DC gain.
-        phase_margin, slew_rate, swing: Floors, in degrees, V/s and volts peak to peak.
-        noise: A ceiling on the input noise in V/√Hz at `noise_frequency`, by default gbw/10.
-        vcm: The input common mode. It is chosen if it is left out.
-        max_area: A ceiling on the sum of W·L.
-        saturation_margin: How far each VDS stays above its VDSAT.
+        nmos: A table, a model, or its name.
+        pmos: Likewise.
+        vdd: The supply, in V.
+        cl: The load, in F.
+        gbw: The least unity-gain frequency, in Hz.
+        gain_db: The least DC gain, in dB.
+        phase_margin: The least, in degrees.
+        slew_rate: The least, in V/s.
+        noise: The most input noise at `noise_frequency`, in V/√Hz.
+        noise_frequency: In Hz, by default gbw/10.
+        swing: The least output swing, in V peak to peak.
+        vcm: The input common mode, in V. It is chosen if it is left out.
+        max_area: The most that the sum of W·L may be, in m².
+        saturation_margin: How far each VDS stays above its VDSAT, in V.
         input: The polarity of the input transistors.
         fix: Any transistor's `gm_id` or `ic`, and `L`, as in `{"M1": {"gm_id": 20, "L": "1u"}}`.
-        temp: 27 °C by default, or the tables' only temperature.
+        temp: In °C, by default 27 or the tables' only temperature.
         seed: For the search's starting points. The same seed gives the same design.
+
+    Returns:
+        The amplifier, with its devices and its predicted performance.
+
+    Raises:
+        OutOfRangeError: If the limits cannot be met. It says which could be eased, and how far.
+        KeywordError: If a table, `vdd`, `cl`, `gbw` or `gain_db` is missing.
+
+    Example:
+        >>> tables = {"nmos": "generic180:nmos", "pmos": "generic180:pmos"}
+        >>> ota = gmid.circuits.design("ota5t", **tables, vdd=1.8, cl="1p", gbw="1M", gain_db=50)
+        >>> ota.meets_spec
+        True
     """
     given = dict(locals())
-    arguments.refuse_unknown("design", unknown, given)
     if isinstance(topology, str):
         if topology in topologies.TOPOLOGIES.keys() - TOPOLOGIES.keys():
             raise UnknownNameError(

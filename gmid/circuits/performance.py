@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis import figures
 from gmid.units import engineering
 
 
@@ -48,8 +47,4 @@ _UNITS = {f.name: f.metadata["unit"] for f in fields(Performance) if f.metadata}
 
 
 def formatted(name: str, value: float) -> str:
-    if name == "area":
-        return f"{value * 1e12:.4g} µm²"
-    if name == "slew_rate":
-        return figures.formatted(name, value)
     return engineering(value, _UNITS[name])

@@ -37,21 +37,22 @@ def devices(circuit: Draft, points: Mapping[str, OperatingPoint]) -> str:
 def performance(spec: Specification, predicted: Performance, simulated: Performance | None) -> str:
     limits = {RULES[name].figure: name for name in spec.limits}
     measured = {} if simulated is None else simulated.to_dict()
-    rows = [["", "predicted", *["simulated"] * bool(measured), "limit", "margin"]]
+    rows = [["", "predicted", *(["simulated"] if measured else []), "limit", "margin"]]
     for figure, value in predicted.to_dict().items():
         label = LABELS[figure]
-        label += f" at {engineering(spec.noise_frequency, 'Hz')}" * (figure == "noise")
+        if figure == "noise":
+            label += f" at {engineering(spec.noise_frequency, 'Hz')}"
         own = formatted(figure, value) + (" (estimate)" if figure in ("slew_rate", "swing") else "")
-        beside = [formatted(figure, measured[figure]) if figure in measured else ""] * bool(
-            measured
-        )
+        beside = []
+        if measured:
+            beside.append(formatted(figure, measured[figure]) if figure in measured else "")
         verdict = ["", ""]
         if name := limits.get(figure):
             sign, limit = RULES[name].sign, spec.limits[name]
             margin = min(sign * (found - limit) for found in (value, measured.get(figure, value)))
             verdict = [
                 f"{'≥' if sign > 0 else '≤'} {formatted(figure, limit)}",
-                formatted(figure, float(f"{margin:.2g}")) + "  MISSED" * (margin < 0),
+                formatted(figure, float(f"{margin:.2g}")) + ("  MISSED" if margin < 0 else ""),
             ]
         rows.append([label, own, *beside, *verdict])
     return text.columns(rows, "  ")
@@ -64,8 +65,7 @@ def corners(spec: Specification, checks: Mapping[str, Performance]) -> str:
         for check in checks.values():
             value = getattr(check, rule.figure)
             missed = value is not None and rule.sign * (value - limit) < 0
-            cells.append(
-                "" if value is None else formatted(rule.figure, value) + " MISSED" * missed
-            )
+            cell = "" if value is None else formatted(rule.figure, value)
+            cells.append(f"{cell} MISSED" if missed else cell)
         rows.append([spec.state(name), *cells])
     return text.columns(rows, "  ")

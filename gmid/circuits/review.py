@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gmid import files
+from gmid import files, overwriting
 from gmid.arguments import Floats
 from gmid.circuits import limits, spec_file, summary
 from gmid.circuits.analysis import edges, figures, studies, transient
@@ -39,7 +39,22 @@ def _of_steps(stepped: list[Step]) -> dict[str, Floats]:
 
 
 def analyse(specification: files.PathLike) -> "Analysis":
-    """Analyse the netlist of a specification file at every one of its conditions."""
+    """Analyse a netlist at every condition of its specification.
+
+    Args:
+        specification: A TOML file that names the netlist, its technology, conditions and limits.
+
+    Returns:
+        Its figures at every condition, and whether they meet the limits.
+
+    Raises:
+        InputError: If a file cannot be used, or the netlist still has sizes to choose.
+        OutOfRangeError: If its bias does not converge.
+
+    Example:
+        >>> gmid.circuits.analyse("mine.toml").figures["gain_db"].shape
+        (2,)
+    """
     spec = spec_file.read(files.as_path(specification))
     if spec.free:
         raise InputError(f"{specification} has sizes to choose, so give it to gmid.circuits.size.")
@@ -49,8 +64,8 @@ def analyse(specification: files.PathLike) -> "Analysis":
 class Analysis:
     """The result of `analyse`. Print it for a report.
 
-    `figures`, `conditions`, `meets_spec`, `devices`, `verify`, `to_dict`, `write_subcircuit` and
-    `write_netlist` are public.
+    Attributes:
+        figures: Each figure by its name, in SI units, with a value for each of `conditions`.
     """
 
     def __init__(
@@ -228,9 +243,20 @@ class Analysis:
         return points
 
     def verify(self, *, draws: int = 400, progress: bool = True) -> None:
-        """Simulate every condition in ngspice, with steps and so many `draws` of mismatch.
+        """Simulate every condition in ngspice, with steps and a Monte Carlo run.
 
         From then on, reports show both figures, and `meets_spec` needs both.
+
+        Args:
+            draws: Of mismatch, at the nominal condition: 0, or from 10 to 100,000.
+            progress: Show progress bars on standard error.
+
+        Raises:
+            SimulatorError: If ngspice is missing, or gives no result.
+
+        Example:
+            >>> analysis = gmid.circuits.analyse("mine.toml")
+            >>> analysis.verify(draws=0, progress=False)
         """
         if not isinstance(draws, int) or not (draws == 0 or 10 <= draws <= 100_000):
             raise InputError(f"draws = {draws!r} must be 0, or a whole number from 10 to 100,000.")
@@ -251,13 +277,39 @@ class Analysis:
         return steps.simulate(self.solution, self.step, self._windows, shown=shown)
 
     def write_subcircuit(self, path: files.PathLike) -> None:
-        """Write `.subckt amp` on the kit's own devices, without the library."""
+        """Write `.subckt amp` on the kit's own devices, without the library.
+
+        Args:
+            path: The file.
+
+        Raises:
+            FileError: If it would replace a file that gmid did not write.
+
+        Example:
+            >>> analysis = gmid.circuits.analyse("mine.toml")
+            >>> analysis.write_subcircuit("amp.spice")
+        """
         solution = self.solution
         text = writing.subcircuit(solution.circuit, solution.technology, solution.at.corner[0])
-        folder.write_own(files.as_path(path), text)
+        overwriting.write_text(path, text)
 
     def write_netlist(self, path: files.PathLike) -> list[Path]:
-        """Write a folder in which `ngspice -b FILE` runs each of the benches that are returned."""
+        """Write the benches, each of which `ngspice -b FILE` runs as it is.
+
+        Args:
+            path: A folder, which is made if need be.
+
+        Returns:
+            The benches' files.
+
+        Raises:
+            FileError: If it would replace a file that gmid did not write.
+
+        Example:
+            >>> analysis = gmid.circuits.analyse("mine.toml")
+            >>> analysis.write_netlist("benches")[0].name
+            'nominal.cir'
+        """
         mismatch = "offset_sigma" in self.figures
         return folder.write(self.solution, files.as_path(path), self.step, self._windows, mismatch)
 
@@ -267,3 +319,6 @@ class Analysis:
 
     def __repr__(self) -> str:
         return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)

@@ -17,6 +17,7 @@ from gmid.circuits.synthesis import calibration, conflicts, solving
 from gmid.circuits.synthesis.descent import Visit
 from gmid.circuits.synthesis.search import Search
 from gmid.errors import GmidWarning, InputError, OutOfRangeError, warn
+from gmid.keywords import suggesting
 
 _MOST_ATTEMPTS = 5
 
@@ -43,8 +44,26 @@ class InfeasibleError(OutOfRangeError):
     nearest: Design
 
 
+@suggesting
 def size(specification: files.PathLike, *, seed: int = 0, progress: bool = True) -> Design:
-    """Size the topology, or the free parameters of the netlist, of a specification file."""
+    """Size an amplifier so that it meets every limit at every condition, mismatch included.
+
+    Args:
+        specification: A TOML file with a topology, or with a netlist and its `[free]` parameters.
+        seed: For the search's further starts. The same seed gives the same design.
+        progress: Show how far the search is, on standard error.
+
+    Returns:
+        The design as it would be drawn, with its figures at every condition.
+
+    Raises:
+        InfeasibleError: If no design meets the limits. Its `nearest` is the best that was found.
+        InputError: If the specification or its netlist cannot be used.
+
+    Example:
+        >>> gmid.circuits.size("ota.toml", progress=False).meets_spec
+        True
+    """
     design = nearest(spec_file.read(files.as_path(specification)), seed, progress=progress)
     check_met(design)
     return design

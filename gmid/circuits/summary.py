@@ -133,7 +133,7 @@ def device_rows(analysis: "Analysis") -> Rows:
 
 def _values(analysis: "Analysis", name: str) -> dict[str, float]:
     point = analysis.devices[name]
-    with validity.unjudged():
+    with validity.without_warnings():
         return {key: point[key] for key in (*_COLUMNS, "vsb", "gm", "gds") if key in dir(point)}
 
 
@@ -201,6 +201,11 @@ def as_text(analysis: "Analysis") -> str:
     return "\n\n".join(
         [heading(analysis), *tables, "\n".join([*remarks(analysis), verdict(analysis)])]
     )
+
+
+def as_html(analysis: "Analysis") -> str:
+    tables = (text.html_table(rows(analysis)) for rows in (device_rows, figure_rows))
+    return text.html(heading(analysis), tables, [*remarks(analysis), verdict(analysis)])
 
 
 def _extremes(values: Floats) -> dict[str, float]:

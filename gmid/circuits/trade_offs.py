@@ -13,6 +13,7 @@ from gmid.circuits.analysis.figures import FIGURES, formatted
 from gmid.circuits.sizing import Design
 from gmid.circuits.specification import Specification
 from gmid.errors import InputError
+from gmid.keywords import suggesting
 from gmid.spice.places import clipped, listed
 
 MOST_VALUES = 100
@@ -34,6 +35,7 @@ class TradeOff:
 
     @property
     def met(self) -> list[bool]:
+        """Whether each design meets its limits."""
         return [design.meets_spec for design in self.designs]
 
     @property
@@ -56,9 +58,10 @@ class TradeOff:
         return columns
 
     def write_csv(self, path: files.PathLike) -> None:
+        """Write `to_dict` to the file `path`, with a row for each design."""
         files.write_text(path, text.csv_columns(self.to_dict()))
 
-    def __repr__(self) -> str:
+    def _report(self) -> tuple[list[list[str]], list[str]]:
         rows = [[FIGURES[self.limit].label, *(FIGURES[name].label for name in self.shown), ""]]
         for design in self.designs:
             cells = [formatted(name, design.figures[name][0]) for name in self.shown] + [""]
@@ -67,9 +70,18 @@ class TradeOff:
                 cells = [""] * len(self.shown) + [f"misses {', '.join(missed) or 'stability'}"]
             rows.append([design.limits[self.limit].state(self.limit), *cells])
         doubts = dict.fromkeys(doubt for design in self.designs for doubt in design.doubts)
-        return "\n".join([text.columns(rows), *(f"Warning: {doubt}" for doubt in doubts)])
+        return rows, [f"Warning: {doubt}" for doubt in doubts]
+
+    def __repr__(self) -> str:
+        rows, warnings = self._report()
+        return "\n".join([text.columns(rows), *warnings])
+
+    def _repr_html_(self) -> str:
+        rows, warnings = self._report()
+        return text.html(self.designs[0].solution.circuit.name, [text.html_table(rows)], warnings)
 
 
+@suggesting
 def trade_off(
     specification: files.PathLike,
     limit: str,
@@ -78,7 +90,25 @@ def trade_off(
     seed: int = 0,
     progress: bool = True,
 ) -> TradeOff:
-    """`limit` is one of the specification's. If it has several ends, say which: `"gbw.min"`."""
+    """Size an amplifier anew at each value of one limit.
+
+    Args:
+        specification: A TOML file, as for `size`.
+        limit: One of its limits. If that has several ends, say which, as in `"gbw.min"`.
+        values: The limit's values, in SI units.
+        seed: For the search's further starts. The same seed gives the same design.
+        progress: Show how far the search is, on standard error.
+
+    Returns:
+        A design for each value. One that misses its limits is marked, and is no error.
+
+    Raises:
+        InputError: If the specification has no such limit.
+
+    Example:
+        >>> gmid.circuits.trade_off("ota.toml", "gbw", ["1M", "2M"], progress=False).met
+        [True, True]
+    """
     spec = spec_file.read(files.as_path(specification))
     name, end = _swept(spec, limit)
     numbers = np.atleast_1d(arguments.numbers(name, values, FIGURES[name].unit.partition("/")[0]))

@@ -44,7 +44,7 @@ def amp(
     gbw: Annotated[Text, value("--gbw", "Least unity-gain frequency.")] = None,
     gain_db: Annotated[Text, value("--gain-db", "Least DC gain.")] = None,
     phase_margin: Annotated[Text, value("--phase-margin", "In degrees. Default: 60.")] = None,
-    slew_rate: Annotated[Text, value("--slew-rate", "In V/s.")] = None,
+    slew_rate: Annotated[Text, value("--slew-rate", "As in 10V/us, or in V/s.")] = None,
     noise: Annotated[Text, value("--noise", "Most input noise, in V/√Hz.")] = None,
     noise_frequency: Annotated[Text, value("--noise-frequency", "Default: gbw/10.")] = None,
     swing: Annotated[Text, value("--swing", "Output swing, peak to peak.")] = None,
@@ -78,18 +78,12 @@ def amp(
     datasheet: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a page for a review.")
     ] = None,
-    bode: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw its Bode plot: .png, .svg or .pdf.")
-    ] = None,
+    bode: Annotated[Path | None, options.drawing("--bode", "its Bode plot")] = None,
     sweep: Annotated[
         Text, typer.Option(metavar="LIMIT=VALUES", help="Size it at each, as in gbw=1M,2M,5M.")
     ] = None,
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the sweep's table.")
-    ] = None,
-    chart: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the sweep: .png, .svg or .pdf.")
-    ] = None,
+    csv: options.Csv = None,
+    chart: Annotated[Path | None, options.drawing("--chart", "the sweep")] = None,
     corner: options.Corner = None,
     param: options.Params = None,
     as_json: options.Json = False,

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from gmid import overwriting
 from gmid.cli import output
 from gmid.errors import InputError
 from gmid.text import printable
@@ -20,13 +21,12 @@ class Files(NamedTuple):
 def run(path: Path, seed: int, draws: int | None, wanted: Files, as_json: bool) -> None:
     """A design that misses its limits is shown and written like any other, and then is an error."""
     from gmid.circuits import Analysis, Design, sizing, spec_file
-    from gmid.circuits.verification import folder
     from gmid.simulators import ngspice
 
     spec = spec_file.read(path)
     if spec.free:  # what can fail afterwards is checked before the search, which takes a while
         for own in filter(None, (wanted.subcircuit, wanted.datasheet)):
-            folder.check_ours(own)
+            overwriting.check(own)
         if draws is not None:
             ngspice.require()
     analysis = sizing.nearest(spec, seed, progress=True) if spec.free else Analysis(spec)

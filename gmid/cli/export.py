@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gmid import files
-from gmid.cli import options
+from gmid.cli import options, output
 from gmid.errors import InputError, warn
 
 
@@ -25,10 +25,7 @@ _SUFFIXES = {
 
 def export(
     source: options.Source,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE", help="Without it, the text is printed."),
-    ] = None,
+    path: Annotated[Path | None, options.output("FILE", "Without it, the text is printed.")] = None,
     form: Annotated[
         Format | None,
         typer.Option(
@@ -44,25 +41,23 @@ def export(
     """Write a model as a SPICE card or as Verilog-A."""
     from gmid.models.export.cards import NOT_FOR_NGSPICE
 
-    output = None if str(output) == "-" else output
-    form = form or (_SUFFIXES.get(output.suffix.lower()) if output else Format.SPICE)
+    path = None if str(path) == "-" else path
+    form = form or (_SUFFIXES.get(path.suffix.lower()) if path else Format.SPICE)
     if form is None:
         raise InputError(
-            f"{output} does not say what to write. End it in .va or .lib, or give --format."
+            f"{path} does not say what to write. End it in .va or .lib, or give --format."
         )
-    if output and files.is_source(output, source):
-        raise InputError(f"{output} is the source, which would be lost. Choose another file.")
-    if output:
-        options.check_card_may_go(files.as_path(output))
+    if path:
+        output.check_card(path, [source])
     model = options.model(source, corner, params)
     if form is Format.VERILOG_A:
         text = model.to_verilog_a()
     else:
         text = model.to_card("osdi" if form is Format.OSDI else "spice")
-    if output:
-        files.write_text(output, text)
+    if path:
+        files.write_text(path, text)
         # Elsewhere the card's own last line is enough. These names are mostly ngspice's.
-        if output.suffix.lower() in (".cir", ".spice") and text.endswith(f"{NOT_FOR_NGSPICE}\n"):
-            warn(f"{output}: {NOT_FOR_NGSPICE}")
+        if path.suffix.lower() in (".cir", ".spice") and text.endswith(f"{NOT_FOR_NGSPICE}\n"):
+            warn(f"{path}: {NOT_FOR_NGSPICE}")
     else:
         print(text, end="")

@@ -1,6 +1,5 @@
 """`gmid fit`: make a card from a kit, a table or measurements."""
 
-import os
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -13,6 +12,7 @@ from gmid.cli import options, output
 from gmid.cli.options import Polarity, Text, value
 from gmid.errors import InputError, KeywordError, reversed_voltage
 
+_OF_MEASUREMENTS = (".mdm", ".csv", ".tsv", ".raw", ".prn", ".mat", ".h5")
 _OF_DATA = ("L", "W", "vgs", "vds", "vsb", "temp", "m", "nf")
 
 
@@ -33,19 +33,12 @@ def fit(
             help="A device such as gf180:nmos, or tables, sweeps or .mdm files.",
         ),
     ],
-    card: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="CARD", help="The card to write.")
-    ] = None,
+    card: Annotated[Path | None, options.output("CARD", "The card to write.")] = None,
     tox: Annotated[
         Text, value("--tox", "Gate oxide thickness, for data without capacitances.")
     ] = None,
     kind: Annotated[Kind, typer.Option("--model", help="The model to fit.")] = Kind.EKV26,
-    corner: Annotated[
-        Text,
-        typer.Option(
-            metavar="NAMES", help="A corner. Several, as in tt,ss or all, make a library."
-        ),
-    ] = None,
+    corner: options.Corners = None,
     bins: Annotated[
         bool, typer.Option("--bins/--no-bins", help="Bin by size, where one card cannot follow.")
     ] = True,
@@ -67,21 +60,18 @@ def fit(
     ] = None,
     fixed: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set",
-            metavar="NAME=VALUE",
-            help="Hold an EKV 2.6 parameter, or give L, W, m, nf or a bias that a file lacks.",
+        options.pairs(
+            "--set", "Hold an EKV 2.6 parameter, or give L, W, m, nf or a bias that a file lacks."
         ),
     ] = None,
     names: options.Columns = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw data against model: PNG, SVG or PDF.")
-    ] = None,
+    plot: Annotated[Path | None, options.drawing("--plot", "data against model")] = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit a card to a kit, a table or measurements.
 
     It fits all that the source has, and reports the error of each quantity by region.
+    Several corners, or --corner all, make a library with a section for each.
     """
     held = options.assignments(fixed, "--set")
     constants = {name: text for name, text in options.constants(fixed).items() if name in _OF_DATA}
@@ -96,7 +86,7 @@ def fit(
             raise KeywordError(f"{name} is given twice. Give it once.")
     if kind is Kind.SEKV and held:
         raise KeywordError("--set holds EKV 2.6 parameters. Leave it out for --model sekv.")
-    _refuse_overwriting(sources, card, plot)
+    _check_outputs(sources, card, plot)
     texts = {"vgs": vgs, "vds": vds, "vsb": vsb, "L": lengths, "W": widths}
     ranges = {name: _limits(text) for name, text in texts.items() if text is not None}
     # One value of a bias selects it, and is also the bias of a file that gives none.
@@ -151,16 +141,9 @@ def _limits(text: str) -> Any:
     return [limit.strip() or None for limit in text.split(":")]
 
 
-def _refuse_overwriting(sources: list[str], card: Path | None, plot: Path | None) -> None:
-    named = [path for source in sources for path in (source, source.rpartition(":")[0])]
-    taken = {os.path.realpath(files.as_path(path)) for path in named if path}
-    for target in filter(None, (card, plot)):
-        real = os.path.realpath(files.as_path(target))
-        # In `gmid fit -o *.mdm`, the first measurement becomes the output.
-        if real in taken:
-            raise InputError(f"{target} is given twice in this command. Choose another file.")
-        if target.suffix.lower() in (".mdm", ".csv", ".tsv", ".raw", ".prn", ".mat", ".h5"):
-            raise InputError(f"{target} is named as data, not as a result. Choose another file.")
-        taken.add(real)
+def _check_outputs(sources: list[str], card: Path | None, plot: Path | None) -> None:
+    # In `gmid fit -o *.mdm`, the shell makes the first measurement the output.
+    if card and card.suffix.lower() in _OF_MEASUREMENTS:
+        raise InputError(f"{card} is named as data, not as a result. Choose another file.")
     if card:
-        options.check_card_may_go(files.as_path(card))
+        output.check_card(card, [*sources, *filter(None, [plot])])

@@ -25,6 +25,18 @@ def value(flag: str, description: str) -> Any:
     return typer.Option(flag, metavar="VALUE", help=description, show_default=False)
 
 
+def output(metavar: str, description: str) -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=description)
+
+
+def drawing(flag: str, what: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=f"Draw {what}: .png, .svg or .pdf.")
+
+
+def pairs(flag: str, description: str) -> Any:
+    return typer.Option(flag, metavar="NAME=VALUE", help=description)
+
+
 Source = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A model, as sky130:nmos or card.lib:nch.")
 ]
@@ -35,23 +47,21 @@ TableSource = Annotated[
     ),
 ]
 Corner = Annotated[Text, typer.Option(metavar="NAME", help="A kit's corner, or a .lib section.")]
+Corners = Annotated[
+    Text,
+    typer.Option("--corner", metavar="NAMES", help="A corner or .lib section, or several: ss,ff."),
+]
 Osdi = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Verilog-A or an .osdi for the cards. Its code is run."),
 ]
-Params = Annotated[
-    list[str] | None,
-    typer.Option("--param", metavar="NAME=VALUE", help="Set one of the card's .param values."),
-]
+Params = Annotated[list[str] | None, pairs("--param", "Set one of the card's .param values.")]
 
 Columns = Annotated[
     Text,
     typer.Option("--columns", metavar="NAMES", help="A sweep's headings: vgs,-,id, or v1=vgs."),
 ]
-Constants = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="L, W, m, nf or a bias that a file lacks."),
-]
+Constants = Annotated[list[str] | None, pairs("--set", "L, W, m, nf or a bias that a file lacks.")]
 
 Length = Annotated[Text, value("--L", "Channel length.")]
 Width = Annotated[Text, value("--W", "Channel width.")]
@@ -60,6 +70,13 @@ Vgs = Annotated[Text, value("--vgs", "Gate-source voltage.")]
 Vds = Annotated[Text, value("--vds", "Drain-source voltage.")]
 Vsb = Annotated[Text, value("--vsb", "Source-bulk voltage.")]
 Temp = Annotated[Text, value("--temp", "Temperature in °C.")]
+Vgb = Annotated[Text, value("--vgb", "Gate-bulk voltage, in place of --vsb.")]
+Vdb = Annotated[Text, value("--vdb", "Drain-bulk voltage, in place of --vds.")]
+Diode = Annotated[bool, typer.Option("--diode", help="With VDS = VGS.")]
+Current = Annotated[Text, value("--id", "Drain current.")]
+Gm = Annotated[Text, value("--gm", "Transconductance.")]
+GmId = Annotated[Text, value("--gm-id", "Transconductance efficiency, in S/A.")]
+Ic = Annotated[Text, value("--ic", "Inversion coefficient.")]
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object, in SI units.")]
 Csv = Annotated[
@@ -119,29 +136,13 @@ def imported(source: str, names: Text, items: Sequence[str] | None, *for_card: A
     return open_table(source, columns=names, **fixed)
 
 
-def check_card_may_go(path: Path) -> None:
-    """Refuse to write a card over measurements, or over cards that gmid did not write."""
-    from gmid import files
-    from gmid.datasets.formats.detect import is_table
-
-    with files.explained("write", path):
-        if not path.is_file():
-            return
-        with path.open("rb") as file:
-            head = file.read(2**20).replace(b"\0", b"").lower()
-    if b"by gmid" not in head[:300] and (is_table(path) or b"model " in head):
-        raise InputError(f"{path} holds data or cards that would be lost. Choose another file.")
-
-
 def sweeps(texts: Mapping[str, Text]) -> dict[str, Any]:
     """Read each value, list or range. Several lists make a grid of every combination."""
     from gmid.datasets.grid import sweep
 
     arrays = {name: sweep(text, name) for name, text in texts.items() if text is not None}
     swept = [name for name, array in arrays.items() if array.size > 1]
-    return {
-        name: array.reshape([-1 if name == other else 1 for other in swept])
-        if name in swept
-        else array.item()
-        for name, array in arrays.items()
-    }
+    values: dict[str, Any] = {name: array.flat[0].item() for name, array in arrays.items()}
+    for name in swept:
+        values[name] = arrays[name].reshape([-1 if name == other else 1 for other in swept])
+    return values

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gmid.errors import FileError, KeywordError
+from gmid import overwriting
+from gmid.errors import KeywordError
 
 
 def _jsonable(value: Any) -> Any:
@@ -24,16 +25,18 @@ def print_json(values: Mapping[str, Any]) -> None:
 
 
 def check_csv(csv: Path | None, as_json: bool, source: str) -> None:
-    from gmid import files
-
     if str(csv) == "-":
         if as_json:
             raise KeywordError("--json and --csv - would both print. Give --csv a file.")
     elif csv is not None:
-        with files.explained("write", csv):
-            taken = csv.is_file() and csv.stat().st_size > 0
-        if taken and (csv.suffix.lower() != ".csv" or files.is_source(csv, source)):
-            raise FileError(f"--csv would overwrite {csv}. Choose another name, ending in .csv.")
+        overwriting.check(csv, [source], lambda path, start: path.suffix.lower() == ".csv")
+
+
+def check_card(card: Path, sources: Sequence[str | Path]) -> None:
+    """A card may replace any file but its source, other people's cards, and data."""
+    from gmid.datasets.formats.detect import is_table
+
+    overwriting.check(card, sources, lambda path, start: not (is_table(path) or b"model " in start))
 
 
 def show(

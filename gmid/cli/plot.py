@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gmid.cli import options
-from gmid.cli.options import Text, value
+from gmid.cli.options import Text
 from gmid.errors import KeywordError
 
 if TYPE_CHECKING:
@@ -22,18 +22,12 @@ class Chart(StrEnum):
     HAND = "hand"
 
 
-def _limit(flag: str, description: str) -> Any:
-    return typer.Option(flag, metavar="NAME=VALUE", help=description)
-
-
 def plot(
     tables: Annotated[
         list[str],
         typer.Argument(metavar="TABLE...", help="Tables or models. Several are compared."),
     ],
-    path: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")
-    ],
+    path: Annotated[Path, options.output("FILE", "A .png, .svg or .pdf file.")],
     chart: Annotated[Chart | None, typer.Option(help="A ready-made chart. Default: sheet.")] = None,
     y: Annotated[Text, typer.Option("-y", "--y", metavar="NAME", help="Any quantity.")] = None,
     x: Annotated[Text, typer.Option("-x", "--x", metavar="NAME", help="Default: gm_id.")] = None,
@@ -44,24 +38,27 @@ def plot(
     vds: options.Vds = None,
     vsb: options.Vsb = None,
     temp: options.Temp = None,
-    gm_id: Annotated[Text, value("--gm-id", "Hold gm/ID along an axis such as L.")] = None,
-    ic: Annotated[Text, value("--ic", "Hold IC along an axis such as L.")] = None,
-    current: Annotated[Text, value("--id", "Size for this drain current.")] = None,
-    gm: Annotated[Text, value("--gm", "Size for this transconductance.")] = None,
-    held: Annotated[list[str] | None, _limit("--at", "Hold any other quantity.")] = None,
-    diode: Annotated[bool, typer.Option("--diode", help="With VDS = VGS.")] = False,
-    minimum: Annotated[list[str] | None, _limit("--min", "On the plane, as in ft=1G.")] = None,
-    maximum: Annotated[list[str] | None, _limit("--max", "On the plane, as in W=50u.")] = None,
-    corner: Annotated[
-        Text, typer.Option(metavar="NAME", help="A corner or .lib section, or several: ss,ff.")
+    gm_id: options.GmId = None,
+    ic: options.Ic = None,
+    current: options.Current = None,
+    gm: options.Gm = None,
+    held: Annotated[list[str] | None, options.pairs("--at", "Hold any other quantity.")] = None,
+    diode: options.Diode = False,
+    minimum: Annotated[
+        list[str] | None, options.pairs("--min", "On the plane, as in ft=1G.")
     ] = None,
+    maximum: Annotated[
+        list[str] | None, options.pairs("--max", "On the plane, as in W=50u.")
+    ] = None,
+    corner: options.Corners = None,
     param: options.Params = None,
     osdi: options.Osdi = None,
 ) -> None:
     """Draw design charts.
 
     With no other option it draws the technology sheet, and with -y and -x any quantity against any
-    other. One value may be a list or a range, for a curve each: --L 0.18u,0.5u,1u.
+    other. One value may be a list or a range, for a curve each: --L 0.18u,0.5u,1u. Along an axis
+    such as L, hold --gm-id or --ic. --id or --gm sets the width.
     """
     from gmid import plot as charts
     from gmid.plot import output
@@ -111,7 +108,9 @@ def _kind(chart: Chart | None, y: Text, x: Text, *, limited: bool) -> Chart | No
         raise KeywordError("-x needs -y, the quantity to draw against it.")
     if limited and (y or chart not in (None, Chart.PLANE)):
         raise KeywordError("--min and --max shade the operating plane. Use --chart plane.")
-    return None if y else chart or (Chart.PLANE if limited else Chart.SHEET)
+    if y or chart:
+        return chart
+    return Chart.PLANE if limited else Chart.SHEET
 
 
 def _open(

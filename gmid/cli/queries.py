@@ -18,11 +18,6 @@ class Failure(StrEnum):
 
 
 _Errors = Annotated[Failure, typer.Option(help="Stop at a point out of reach, or leave it empty.")]
-_Diode = Annotated[bool, typer.Option("--diode", help="Solve with VDS = VGS.")]
-_Vgb = Annotated[Text, value("--vgb", "Gate-bulk voltage, in place of --vsb.")]
-_Vdb = Annotated[Text, value("--vdb", "Drain-bulk voltage, in place of --vds.")]
-_GmId = Annotated[Text, value("--gm-id", "Transconductance efficiency, in S/A.")]
-_Ic = Annotated[Text, value("--ic", "Inversion coefficient.")]
 
 _Refine = Annotated[
     bool | None,
@@ -63,11 +58,11 @@ def size(
     table: options.TableSource,
     length: options.Length = None,
     width: options.Width = None,
-    current: Annotated[Text, value("--id", "Drain current.")] = None,
-    gm: Annotated[Text, value("--gm", "Transconductance.")] = None,
-    gm_id: _GmId = None,
-    ic: _Ic = None,
-    id_w: Annotated[Text, value("--id-w", "Current density, in A/m (= µA/µm).")] = None,
+    current: options.Current = None,
+    gm: options.Gm = None,
+    gm_id: options.GmId = None,
+    ic: options.Ic = None,
+    id_w: Annotated[Text, value("--id-w", "Current density, in µA/µm, which is A/m.")] = None,
     vgs: options.Vgs = None,
     ft: Annotated[Text, value("--ft", "Transit frequency.")] = None,
     gm_gds: Annotated[Text, value("--gm-gds", "Intrinsic gain.")] = None,
@@ -75,9 +70,9 @@ def size(
     vds: options.Vds = None,
     vsb: options.Vsb = None,
     temp: options.Temp = None,
-    diode: _Diode = False,
-    vgb: _Vgb = None,
-    vdb: _Vdb = None,
+    diode: options.Diode = False,
+    vgb: options.Vgb = None,
+    vdb: options.Vdb = None,
     nf: options.Fingers = None,
     max_finger_width: Annotated[Text, value("--max-finger-width", "Split wider devices.")] = None,
     snap: Annotated[Text, value("--snap", "Layout grid for W and L, or one each: 10n,5n.")] = None,
@@ -137,16 +132,16 @@ def lookup(
     words: Annotated[list[str] | None, typer.Argument(metavar="[QUANTITY]...")] = None,
     length: options.Length = None,
     vgs: options.Vgs = None,
-    gm_id: _GmId = None,
-    ic: _Ic = None,
+    gm_id: options.GmId = None,
+    ic: options.Ic = None,
     width: options.Width = None,
     nf: options.Fingers = None,
     vds: options.Vds = None,
     vsb: options.Vsb = None,
     temp: options.Temp = None,
-    diode: _Diode = False,
-    vgb: _Vgb = None,
-    vdb: _Vdb = None,
+    diode: options.Diode = False,
+    vgb: options.Vgb = None,
+    vdb: options.Vdb = None,
     errors: _Errors = Failure.RAISE,
     headings: options.Columns = None,
     constants: options.Constants = None,

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from gmid.cli import options, output
 from gmid.cli.options import Text, value
 
@@ -21,9 +19,7 @@ def sekv(
     corner: options.Corner = None,
     param: options.Params = None,
     osdi: options.Osdi = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw them beside gm/ID: PNG, SVG or PDF.")
-    ] = None,
+    plot: Annotated[Path | None, options.drawing("--plot", "them beside gm/ID")] = None,
     as_json: options.Json = False,
     csv: options.Csv = None,
 ) -> None:

@@ -22,10 +22,7 @@ def build(
         str,
         typer.Argument(metavar="SOURCE", help="generic180:nmos, card.lib:nch, or a RECIPE.toml."),
     ],
-    out: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="PATH", help="The table, or a recipe's folder."),
-    ] = None,
+    out: Annotated[Path | None, options.output("PATH", "The table, or a recipe's folder.")] = None,
     length: options.Length = None,
     width: options.Width = None,
     vgs: options.Vgs = None,

@@ -39,7 +39,7 @@ class Extended:
         at = {name: v.item() if v.size == 1 else v for name, v in points.items()}
         if self._trial:
             return list(map(np.atleast_1d, probe(self.table, names, **self._fixed, **at).values()))  # type: ignore[arg-type]
-        found = self.table.lookup(names, errors="nan", **self._fixed, **at)  # type: ignore[arg-type]
+        found = self.table.lookup(names, errors="nan", **self._fixed, **at)  # type: ignore[call-overload]
         return [np.atleast_1d(values) for values in found]
 
     def beyond(self, axis: str, values: Floats) -> NDArray[np.bool_]:

@@ -56,15 +56,29 @@ class Lookup:
         } | given.settings
 
     def lookup(self, out: str, **at: Any) -> Floats:
-        """A quantity such as `"ID"` or a ratio such as `"GM_ID"`, at a bias or at another ratio.
-
-        What is left out is the shortest `L`, every `VGS`, half the largest `VDS`, and `VSB` = 0.
-        Vectors give every combination, with axes (L, VGS, VDS, VSB), or (L, VDS, VSB, target)
-        against a ratio. There a `VGS` vector limits the search to its span. Axes of length one
-        are dropped.
+        """Look up a quantity or a ratio, at a bias or at another ratio.
 
         A bias outside the table is extrapolated, with a warning. A target out of reach gives NaN,
-        with a warning unless `WARNING="off"`. `METHOD` is accepted, and changes nothing.
+        with a warning unless `WARNING="off"`.
+
+        Args:
+            out: Such as `"ID"` or `"GM_ID"`.
+            **at: `L` in µm, `VGS`, `VDS` and `VSB` in V, and at most one ratio. What is left out is
+                the shortest `L`, every `VGS`, half the largest `VDS`, and `VSB` = 0. Against a
+                ratio, a `VGS` vector limits the search to its span. `METHOD` is accepted, and
+                changes nothing.
+
+        Returns:
+            Every combination of the vectors, with axes (L, VGS, VDS, VSB), or (L, VDS, VSB, target)
+            against a ratio. Axes of length one are dropped.
+
+        Raises:
+            InputError: If a name is unknown, or several ratios are given.
+
+        Example:
+            >>> nch = gmid.compat.Lookup("generic180:nmos")
+            >>> nch.lookup("ID_W", GM_ID=[10, 15], L=0.5).shape
+            (2,)
         """
         name = quantities.find(str(out)).name
         if "temp" in name.split("_"):
@@ -80,9 +94,23 @@ class Lookup:
         return _result(name, values, shape)
 
     def lookupVGS(self, **at: Any) -> Floats:
-        """The VGS that gives `GM_ID` or `ID_W`, with defaults and shapes as for `lookup`.
+        """Find the VGS that gives a ratio.
 
-        Give `VDS` and `VSB`, or else `VDB` and `VGB` where the source voltage is unknown.
+        Args:
+            **at: `GM_ID` in S/A or `ID_W` in A/µm, and `L` in µm. Give `VDS` and `VSB`, or else
+                `VDB` and `VGB` where the source voltage is unknown, in V. Defaults are as for
+                `lookup`.
+
+        Returns:
+            VGS in V, shaped as for `lookup`.
+
+        Raises:
+            InputError: Unless exactly one of the two ratios is given.
+
+        Example:
+            >>> nch = gmid.compat.Lookup("generic180:nmos")
+            >>> round(float(nch.lookupVGS(GM_ID=15, L=0.5)), 2)
+            0.56
         """
         given = keywords.read("lookupVGS", at, (*_SOURCE_KNOWN, "vdb", "vgb"))
         voltages = given.settings.keys() - {"L"}

@@ -22,10 +22,22 @@ def view(
     corner: str | None = None,
     params: Mapping[str, float | str] | None = None,
 ) -> "panel.viewable.Viewable":
-    """The explorer as a Panel layout, to show in a notebook after `panel.extension(inline=True)`.
+    """Make the explorer as a layout for a notebook.
 
-    `source` is a model, a table, or a name or path as for `gmid.open_table`. The default is
-    `"generic180:nmos"`. `corner` and `params` are as for `gmid.load_model`.
+    Args:
+        source: A model, a table, or a name or path as for `gmid.open_table`. The default is
+            `"generic180:nmos"`.
+        corner: As for `gmid.load_model`.
+        params: Likewise.
+
+    Returns:
+        A Panel layout, to show after `panel.extension(inline=True)`.
+
+    Raises:
+        MissingExtraError: Without the `gui` extra.
+
+    Example:
+        >>> layout = gmid.explorer.view("generic180:pmos")
     """
     _require_panel()
     from gmid.explorer.devices import Choice
@@ -45,12 +57,22 @@ def serve(
     browser: bool = True,
     ready: Callable[[str], None] | None = None,
 ) -> None:
-    """Serve the explorer on 127.0.0.1 until Ctrl-C. The source is as for `view`.
+    """Serve the explorer on 127.0.0.1 until Ctrl-C.
 
     Args:
+        source: A model, a table, or a name or path as for `gmid.open_table`. The default is
+            `"generic180:nmos"`.
+        corner: As for `gmid.load_model`.
+        params: Likewise.
         port: The port to listen on, or 0 for any free one.
         browser: Open the page in the default browser.
         ready: Called with the page's address once it can be opened.
+
+    Raises:
+        MissingExtraError: Without the `gui` extra.
+
+    Example:
+        >>> gmid.explorer.serve("generic180:pmos", port=0)  # doctest: +SKIP
     """
     _require_panel()
     from gmid.explorer import server

@@ -7,17 +7,17 @@ import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
-from gmid import quantities
+from gmid import quantities, units
 from gmid.explorer import report
 from gmid.explorer.state import Line
 from gmid.explorer.style import FONT, INK, MUTED, RULE, colour
 from gmid.plot.data import is_logarithmic
 from gmid.quantities import Quantity
 
-# `unit` is that of the axis, and `prefixed` whether it takes an SI prefix.
+# `factor` takes SI values to the axis's `unit`, and `prefixed` says whether that takes a prefix.
 _ENGINEERING = """
-const [unit, prefixed] = axis.tags
-const rounded = Number(%s.toPrecision(%d))
+const [unit, factor, prefixed] = axis.tags
+const rounded = Number((%s * factor).toPrecision(%d))
 let step = prefixed && rounded ? Math.floor(Math.log10(Math.abs(rounded)) / 3 + 1e-9) : 0
 if (step < -6 || step > 4) step = 0
 const scaled = Number((rounded / 1000 ** step).toPrecision(12))
@@ -89,7 +89,7 @@ class _Axis:
         return {"args": {"axis": self._axis}, "code": _ENGINEERING % (variable, digits)}
 
     def show(self, quantity: Quantity, logarithmic: bool) -> None:
-        self._axis.tags = [quantity.unit, report.takes_prefix(quantity)]
+        self._axis.tags = [*units.customary(quantity.unit), report.takes_prefix(quantity)]
         self._axis.axis_label = f"{quantity.label}  ·  {quantity.description}"
         if logarithmic != self.logarithmic:
             self.logarithmic = logarithmic

@@ -111,7 +111,7 @@ class Page:
                 try:
                     self._results = await job
                 except Exception as error:
-                    # The old numbers must not pass for the answer.
+                    # Clear the old numbers, or they would look like the new answer.
                     self._results = Results(error=f"gmid has a fault here: {error!r}")
                     raise
                 finally:

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable
 
-from gmid import quantities, text
+from gmid import quantities, text, units
 from gmid.explorer.state import Line, Results
 from gmid.quantities import Quantity
 
@@ -34,7 +34,7 @@ def symbol(quantity: Quantity) -> str:
 
 
 def takes_prefix(quantity: Quantity) -> bool:
-    return quantity.format(1e3).startswith("1 k")
+    return quantity.format(1e3 / units.customary(quantity.unit)[1]).startswith("1 k")
 
 
 def _rows(names: Iterable[str], values: dict[str, float]) -> str:

@@ -76,7 +76,7 @@ async def _serve(
     except OSError as error:
         raise _refusal(port, error) from None
     stopped = asyncio.Event()
-    # Panel's own handler would stop the loop under asyncio's feet.
+    # Panel's own handler of Ctrl-C would stop the loop while asyncio still uses it.
     loop = asyncio.get_running_loop()
     signal.signal(signal.SIGINT, lambda *_: loop.call_soon_threadsafe(stopped.set))
     server.start()

@@ -192,7 +192,7 @@ class State:
         try:
             with _noting(results.warnings):
                 if self.sizing:
-                    point = self.device.table.size(diode=self.diode, **given)  # type: ignore[arg-type]
+                    point = self.device.table.size(diode=self.diode, **given)  # type: ignore[call-overload]
                 else:
                     point = self.device.at(given, diode=self.diode)
                 results.values = point.to_dict()  # cut-off and doubts warn as values are read

@@ -10,8 +10,10 @@ from gmid.fit.measurements import Measurements
 from gmid.fit.nodes import Field
 from gmid.fit.one_card import Log, OneCard
 from gmid.fit.plan import Plan
+from gmid.fit.readers.gather import Data
 from gmid.fit.result import Fit
 from gmid.fit.search import Unknown, Values
+from gmid.keywords import suggesting
 from gmid.models.base import Model
 from gmid.models.ekv26 import binned
 
@@ -20,15 +22,28 @@ Fixed = Mapping[str, float | str]
 _UNSEEN = "too little effect of its own on this data"
 
 
+@suggesting
 def ekv26(
-    data: Any, *, tox: float | str | None = None, fixed: Fixed | None = None, bins: bool = True
+    data: Data, *, tox: float | str | None = None, fixed: Fixed | None = None, bins: bool = True
 ) -> Fit:
-    """Fit EKV 2.6 to `data`, which is what `read` takes or returns.
+    """Fit an EKV 2.6 card to all that the data has: currents, charges, noise and mismatch.
 
     Args:
-        tox: The electrical thickness of the gate oxide. Data without capacitances needs it.
-        fixed: Parameters that you know, such as `{"xj": "0.15u"}`, with a card's signs.
+        data: What `read` takes or returns.
+        tox: The electrical thickness of the gate oxide, in m. Data without capacitances needs it.
+        fixed: Parameters that you know, such as `{"xj": "0.15u"}`, with a card's units and signs.
         bins: Whether the card may be binned by size, where one card cannot follow the device.
+
+    Returns:
+        The model, with its error in each quantity and region. A poor fit warns.
+
+    Raises:
+        InputError: If the data is too little, or the card ends over 40 % off in ID.
+
+    Example:
+        >>> data = gmid.fit.read("generic180:nmos", W="5u", temp=27)
+        >>> round(gmid.fit.ekv26(data).fitted["vto"], 2)
+        0.45
     """
     return fit(data, tox, fixed or {}, bins=bins)[0]
 

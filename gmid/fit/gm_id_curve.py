@@ -59,10 +59,26 @@ def _gm_id(values: Values, current: Floats, form: Form, temp: float) -> Floats:
 def efficiency(
     id: ArrayLike, gm_id: ArrayLike, *, form: Form = "sekv", temp: float | str = 27.0
 ) -> EfficiencyFit:
-    """n, Ispec and λ from gm/ID against ID, in saturation. Pass ID/(W/L) to get Ispec□.
+    """Fit n, Ispec and λ to a bare curve of gm/ID against ID, in saturation.
 
-    `form` is "long" for no velocity saturation, "normalised" for that of the normalised EKV
-    functions, or "sekv" for that of the simplified model.
+    Args:
+        id: The currents, in A. Pass ID/(W/L) to get Ispec□.
+        gm_id: gm/ID at each, in S/A.
+        form: "long" for no velocity saturation, "normalised" for that of `gmid.sekv`, or "sekv" for
+            that of the simplified model.
+        temp: In °C.
+
+    Returns:
+        The three numbers. Call it with currents to get their gm/ID.
+
+    Raises:
+        InputError: If there are under four points, one is not positive, or no such curve fits.
+
+    Example:
+        >>> ic = np.geomspace(0.01, 100, 20)
+        >>> gm_id = gmid.sekv.efficiency(ic) / (1.3 * 0.025865)
+        >>> round(gmid.fit.efficiency(ic * 1e-6, gm_id, form="long").n, 3)
+        1.3
     """
     if form not in get_args(Form):
         raise InputError(f"form = {form!r} must be 'long', 'normalised' or 'sekv'.")

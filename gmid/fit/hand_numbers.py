@@ -1,7 +1,7 @@
 """The four numbers of the simplified EKV model against length, for design by hand."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +12,11 @@ from gmid.fit import measures, one_length, result, slopes
 from gmid.fit.measurements import Limit, Measurements
 from gmid.fit.outcome import percent
 from gmid.fit.readers import gather, sampled
+from gmid.keywords import suggesting
 from gmid.models.base import Model
 from gmid.models.hand.sekv import Sekv
 from gmid.models.hand.sekv_parameters import DEFAULTS
-from gmid.text import columns, csv_text, printable
+from gmid.text import columns, csv_text, html, html_table, printable
 from gmid.units import engineering
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 UNITS = {"n": "", "ispec": "A", "vt0": "V", "lsat": "m"}
 LABELS = {"n": "n", "ispec": "Ispec□", "vt0": "VT0", "lsat": "Lsat"}
 
+_NOTE = "Errors are medians. Lsat also stands for mobility reduction, and so grows with L."
 _USUAL_LENGTHS = 11
 _POOR = 0.10  # a median error of gm/ID
 
@@ -50,6 +52,7 @@ class HandNumbers:
 
     @property
     def conditions(self) -> str:
+        """The width, bias and temperature that they hold at, in words."""
         data = Measurements.joined([own.data for own in self.each.values()])
         return ", ".join(map(data.span, ("W", "vds", "vsb", "temp")))
 
@@ -74,7 +77,7 @@ class HandNumbers:
 
         return draw(self, shown=True)
 
-    def __repr__(self) -> str:
+    def _rows(self) -> list[tuple[str, ...]]:
         rows = [
             (
                 engineering(length, "m"),
@@ -83,17 +86,22 @@ class HandNumbers:
             )
             for length, own in self.each.items()
         ]
-        table = columns([("L", *LABELS.values(), "error of ID", "of gm/ID"), *rows], "  ")
-        note = "Errors are medians. Lsat also stands for mobility reduction, and so grows with L."
-        return f"{self.name} at {self.conditions}\n{table}\n{note}"
+        return [("L", *LABELS.values(), "error of ID", "of gm/ID"), *rows]
+
+    def __repr__(self) -> str:
+        return f"{self.name} at {self.conditions}\n{columns(self._rows(), '  ')}\n{_NOTE}"
+
+    def _repr_html_(self) -> str:
+        return html(f"{self.name} at {self.conditions}", [html_table(self._rows())], [_NOTE])
 
 
 def _shown(name: str, value: float) -> str:
     return engineering(value, UNITS[name]) if UNITS[name] else f"{value:.3f}"
 
 
+@suggesting
 def sekv_numbers(
-    source: Any,
+    source: gather.Data,
     *,
     L: ArrayLike | None = None,
     W: Limit = None,
@@ -101,13 +109,25 @@ def sekv_numbers(
     vsb: Limit = None,
     temp: Limit = None,
 ) -> HandNumbers:
-    """Fit the four numbers of sEKV to each length on its own, on ID and gm/ID in saturation.
+    """Fit n, Ispec□, VT0 and Lsat to each length on its own, on ID and gm/ID in saturation.
 
     Args:
         source: A model such as `"sky130:nmos"`, or whatever else `read` takes or returns.
-        L: The lengths. By default, about a dozen of a model's, or all that the data has.
-        W, vds, vsb, temp: By default a finger of 5 µm or the data's widest, half the supply, no
-            body bias, and 27 °C or the data's nearest.
+        L: The lengths, in m. By default about a dozen of a model's, or all that the data has.
+        W: One finger's width, in m. By default 5 µm, or the data's widest.
+        vds: In V, by default half the supply.
+        vsb: In V, by default 0 or the data's nearest.
+        temp: In °C, by default 27 or the data's nearest. Ispec□ is that at this temperature.
+
+    Returns:
+        The four numbers for each length, which print as a table and `plot` as a chart.
+
+    Raises:
+        InputError: If a length has no saturated sweep from below IC = 1 to above 5.
+
+    Example:
+        >>> round(gmid.fit.sekv_numbers("generic180:nmos", L="1u").lengths[1e-6]["n"], 1)
+        1.3
     """
     at = {"W": W, "vds": vds, "vsb": vsb, "temp": temp}
     given = {

@@ -6,9 +6,10 @@ from typing import Any
 
 from gmid import files
 from gmid.errors import InputError
-from gmid.fit import global_fit
+from gmid.fit import global_fit, report
 from gmid.fit.global_fit import Fixed
 from gmid.fit.result import Fit
+from gmid.keywords import suggesting
 from gmid.models import sources
 from gmid.models.kits.description import Kit
 from gmid.models.load import load_model
@@ -39,11 +40,10 @@ class Library(Mapping[str, Fit]):
         return {"corners": {name: fit.to_dict() for name, fit in self.items()}}
 
     def __repr__(self) -> str:
-        from gmid.fit import report
-
         return report.of_corners(self)
 
 
+@suggesting
 def corners(
     source: files.PathLike,
     names: Sequence[str] | str = "all",
@@ -51,11 +51,23 @@ def corners(
     fixed: Fixed | None = None,
     bins: bool = True,
 ) -> Library:
-    """Fit EKV 2.6 to several corners of one device, as in `corners("gf180:nmos", ["tt", "ss"])`.
+    """Fit EKV 2.6 to several corners of one device.
 
     Args:
+        source: A kit's or a library's device, as in `"gf180:nmos"`.
         names: The corners, or the sections of a library. "all" is those of a kit.
-        fixed, bins: As for `ekv26`.
+        fixed: Parameters that you know, such as `{"xj": "0.15u"}`, with a card's units and signs.
+        bins: Whether the card may be binned by size, where one card cannot follow the device.
+
+    Returns:
+        A fit for each corner. Its `to_card` writes them as one library.
+
+    Raises:
+        InputError: If a corner is not there.
+
+    Example:
+        >>> list(gmid.fit.corners("gf180:nmos", ["tt", "ss"], bins=False))
+        ['tt', 'ss']
     """
     models = {name: load_model(source, corner=name) for name in named(source, names)}
     return of_data(

@@ -10,11 +10,13 @@ from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError
 from gmid.findings import Finding
+from gmid.keywords import suggesting
 from gmid.models.base import Polarity
 from gmid.quantities import AXES
 from gmid.units import engineering
 
 Limit = float | str | None
+Range = Limit | Sequence[Limit]
 
 OTHERS = ("gm", "gds", "gmb", "cgg", "cgd", "cdd", "css", "sth", "sfl", "idvar", "ic")
 """What a fit can use beside the current."""
@@ -105,9 +107,39 @@ class Measurements:
             return self.points[AXES.index(name)]
         return self.current if name == "id" else self.others[name]
 
-    def select(self, **ranges: Limit | Sequence[Limit]) -> "Measurements":
-        """The points at a value or in a range, as in `select(L="1u", vsb=(None, 1.8))`."""
-        arguments.refuse_unknown("select", ranges, AXES)
+    @suggesting
+    def select(
+        self,
+        *,
+        L: Range = None,
+        W: Range = None,
+        vgs: Range = None,
+        vds: Range = None,
+        vsb: Range = None,
+        temp: Range = None,
+    ) -> "Measurements":
+        """Keep the points at a value, or in a range (low, high) in which None leaves an end open.
+
+        Args:
+            L: In m.
+            W: Of one finger, in m.
+            vgs: In V.
+            vds: In V.
+            vsb: In V.
+            temp: In °C.
+
+        Returns:
+            Those points.
+
+        Raises:
+            InputError: If there are none.
+
+        Example:
+            >>> data = gmid.fit.read("generic180:nmos", W="5u", temp=27)
+            >>> float(data.select(L=(None, "1u"), vsb=0)["vsb"].max())
+            0.0
+        """
+        ranges = {"L": L, "W": W, "vgs": vgs, "vds": vds, "vsb": vsb, "temp": temp}
         chosen = self
         for name, limits in ranges.items():
             if limits is None:

@@ -16,7 +16,11 @@ MOST_LISTED = 16
 
 
 def percent(fraction: float) -> str:
-    return f"{100 * fraction:.{2 if fraction < 0.00995 else 1 if fraction < 0.0995 else 0}f} %"
+    """With at least two digits."""
+    for below, decimals in ((0.00995, 2), (0.0995, 1)):
+        if fraction < below:
+            return f"{100 * fraction:.{decimals}f} %"
+    return f"{100 * fraction:.0f} %"
 
 
 class Error(NamedTuple):

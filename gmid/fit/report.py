@@ -7,7 +7,7 @@ from gmid import quantities
 from gmid.fit import measures
 from gmid.fit.outcome import MOST_LISTED, Error, Outcome, percent
 from gmid.fit.sample import REGIONS
-from gmid.text import columns
+from gmid.text import columns, html, html_table
 from gmid.units import engineering
 
 _COLUMNS = ("weak", "moderate", "strong", "all")
@@ -90,16 +90,28 @@ def _medians(regions: Mapping[str, Error]) -> list[str]:
     return [percent(regions[name].median) if name in regions else "-" for name in REGIONS]
 
 
-def _quantities(fit: Outcome) -> str:
+def _quantity_table(fit: Outcome) -> tuple[str, list[tuple[str, ...]]]:
     rows = [
         (quantities.find(name).label, *_medians(regions), f"{100 * _AIMS[name]:.0f} %")
         for name, regions in fit.quantities.items()
     ]
     rows += [(f"ID {where}", *_medians(regions), "") for where, regions in fit.elsewhere.items()]
     vsb = fit.data["vsb"][abs(fit.data["vsb"]).argmin()] + 0.0
-    at = f"{quantities.find('vsb').state(vsb)} and {fit.data.nominal().span('temp')}"
-    table = columns([("", *REGIONS, "aim"), *rows], "  ")
-    return f"Median error in saturation at {at}, by region of inversion\n{table}"
+    temp = fit.data.nominal()["temp"][0]
+    at = f"{quantities.find('vsb').state(vsb)} and {quantities.find('temp').format(temp)}"
+    title = f"Median error in saturation at {at}, by region of inversion"
+    return title, [("", *REGIONS, "aim"), *rows]
+
+
+def _quantities(fit: Outcome) -> str:
+    title, rows = _quantity_table(fit)
+    return f"{title}\n{columns(rows, '  ')}"
+
+
+def as_html(fit: Outcome) -> str:
+    title, rows = _quantity_table(fit)
+    heading = f"{fit.model.title} {fit.model.polarity.upper()}. {title}"
+    return html(heading, [html_table(rows)], [" ".join(remarks(fit)), *fit.limits])
 
 
 def _limits(fit: Outcome) -> str:

@@ -72,6 +72,9 @@ class Fit(Outcome):
     def __repr__(self) -> str:
         return report.text(self)
 
+    def _repr_html_(self) -> str:
+        return report.as_html(self)
+
 
 def _plain(rows: Mapping[str, Mapping[str, Error]]) -> dict[str, Any]:
     return {

@@ -1,15 +1,15 @@
 """Fit the simplified EKV model: four parameters for each length, then their laws of length."""
 
-from typing import Any
-
 import numpy as np
 from scipy.optimize import nnls
 
 from gmid.fit import one_length, result, slopes, steps, unknowns
 from gmid.fit.measurements import Measurements
 from gmid.fit.one_length import FOUR
+from gmid.fit.readers.gather import Data
 from gmid.fit.result import Fit
 from gmid.fit.search import Unknown, Values
+from gmid.keywords import suggesting
 from gmid.models.hand.sekv import Sekv
 from gmid.models.hand.sekv_parameters import DEFAULTS, LAWS
 
@@ -17,14 +17,28 @@ _EXPONENT = Unknown(-4, -0.1, 0.5)
 _FEWEST_IN_ALL = 12  # three for each parameter of one curve
 
 
-def sekv(data: Any, *, tox: float | str | None = None) -> Fit:
-    """Fit sEKV to `data`, which is what `read` takes or returns.
+@suggesting
+def sekv(data: Data, *, tox: float | str | None = None) -> Fit:
+    """Fit the simplified EKV model, with its laws of length and temperature.
 
     sEKV has no terms in VDS or W. So the fit takes the widest devices of each length, and of each
-    the saturated part of one sweep of VGS: at the lowest VSB, and about half the highest VDS.
+    the saturated part of one sweep of VGS: at the lowest VSB, and about half the highest VDS. Data
+    below 150 K gives N0 and NEX0 too.
 
     Args:
-        tox: The gate oxide's thickness. Without it, the model has no capacitances.
+        data: What `read` takes or returns.
+        tox: The gate oxide's thickness, in m. Without it, the model has no capacitances.
+
+    Returns:
+        The model, with its errors and the four parameters of each length.
+
+    Raises:
+        InputError: If a length has no saturated sweep from below IC = 1 to above 5.
+
+    Example:
+        >>> data = gmid.fit.read("sekv130:nmos", L="0.2u", temp=25)
+        >>> gmid.fit.sekv(data).error.median < 0.001
+        True
     """
     data = result.enough(data, _FEWEST_IN_ALL)
     base = DEFAULTS | {"tnom": round(float(np.median(data.nominal()["temp"])), 2)}

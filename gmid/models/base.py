@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import Any, ClassVar, Literal, Protocol, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +14,7 @@ from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError, warn
 from gmid.findings import Finding, decode
+from gmid.keywords import Scalar, suggesting
 from gmid.models import validity
 from gmid.models.export import cards
 from gmid.models.export.cards import Dialect, ModelCard
@@ -118,7 +119,23 @@ class Model(ABC):
 
     @abstractmethod
     def replace(self, **parameters: float | str) -> Self:
-        """A copy with other parameters, by their lower-case SPICE names."""
+        """Make a copy with other parameters.
+
+        Args:
+            **parameters: Values by their SPICE names, in a card's units and signs. LAMBDA is
+                `lambda_`.
+
+        Returns:
+            A model of the same kind. This one is unchanged.
+
+        Raises:
+            KeywordError: If the model has no such parameter.
+            InputError: If a value is outside its physical range.
+
+        Example:
+            >>> gmid.load_model("generic180:nmos").replace(vto=0.5).parameters["vto"]
+            0.5
+        """
 
     @abstractmethod
     def check_geometry(self, lengths: Floats, widths: Floats) -> None:
@@ -209,6 +226,33 @@ class Model(ABC):
         points = np.array([axis[index] for axis, index in zip(axes, indices, strict=True)])
         out[:, : flat.size] = self.compute(points, names)
 
+    @overload
+    def evaluate(  # type: ignore[overload-overlap]
+        self,
+        *,
+        L: Scalar,
+        W: Scalar,
+        vgs: Scalar,
+        vds: Scalar,
+        vsb: Scalar = ...,
+        temp: Scalar = ...,
+        nf: Scalar = ...,
+    ) -> OperatingPoint[float]: ...
+
+    @overload
+    def evaluate(
+        self,
+        *,
+        L: ArrayLike,
+        W: ArrayLike,
+        vgs: ArrayLike,
+        vds: ArrayLike,
+        vsb: ArrayLike = ...,
+        temp: ArrayLike = ...,
+        nf: ArrayLike = ...,
+    ) -> OperatingPoint[Floats]: ...
+
+    @suggesting
     def evaluate(
         self,
         *,
@@ -219,14 +263,33 @@ class Model(ABC):
         vsb: ArrayLike = 0.0,
         temp: ArrayLike = 27.0,
         nf: ArrayLike = 1,
-        **unknown: Any,
-    ) -> OperatingPoint:
-        """The operating point of `nf` fingers of total width `W`.
+    ) -> OperatingPoint[Any]:
+        """Compute the operating point at a size and a bias.
 
-        `L`, `W`, `vgs` and `vds` are required. Arguments are in SI units and °C, are magnitudes
-        for a PMOS, broadcast, and may be text such as `"0.5u"`.
+        Arguments broadcast, are magnitudes for a PMOS, and may be text such as `"0.5u"`.
+
+        Args:
+            L: Drawn length, in m.
+            W: Total width of all fingers, in m.
+            vgs: Gate-source voltage, in V.
+            vds: Drain-source voltage, in V. It must not be negative.
+            vsb: Source-bulk voltage, in V, from -0.6 up.
+            temp: Temperature, in °C.
+            nf: Number of fingers.
+
+        Returns:
+            Every quantity of the model: floats, or arrays of the arguments' common shape.
+
+        Raises:
+            KeywordError: If `L`, `W`, `vgs` or `vds` is missing.
+            OutOfRangeError: If the model has no card for the size.
+            InputError: If a value is not a number, or is physically absurd.
+
+        Example:
+            >>> model = gmid.load_model("generic180:nmos")
+            >>> round(model.evaluate(L="0.5u", W="10u", vgs=0.6, vds=0.9).gm_id, 2)
+            11.99
         """
-        arguments.refuse_unknown("evaluate", unknown, INPUTS)
         given = dict(zip(INPUTS, (L, W, nf, vgs, vds, vsb, temp), strict=True))
         if missing := [name for name, value in given.items() if value is None]:
             raise KeywordError(f"evaluate needs {' and '.join(missing)}.")
@@ -268,7 +331,8 @@ class Model(ABC):
             nudged = {**values, "vds": np.where(values["vds"], values["vds"], NEARLY_ZERO_VDS)}
             near_zero = functools.cache(lambda: self.operating_point(nudged))
         swept = find_sweeps(inputs, shape)
-        # Legal biases, but more often a PMOS's own signs.
+        # A negative VGS or VSB is legal. On a PMOS it is more likely a signed voltage, given where
+        # gmid wants a magnitude, so the result gets a reminder.
         signed = self.polarity == "pmos" and any((inputs[n] < -0.2).any() for n in ("vgs", "vsb"))
         return OperatingPoint(
             self.name,
@@ -282,16 +346,39 @@ class Model(ABC):
         )
 
     def to_card(self, dialect: Dialect = "spice") -> str:
-        """A SPICE card with every parameter, which `load_model` reads back as an equal model.
+        """Write the model as a SPICE card with every parameter.
 
-        `"spice"` is for a simulator's built-in model, and `"osdi"` for that of `to_verilog_a`.
+        Args:
+            dialect: `"spice"` for a simulator's built-in model, or `"osdi"` for the module of
+                `to_verilog_a`.
+
+        Returns:
+            Text that `load_model` reads back as an equal model.
+
+        Raises:
+            InputError: For a kit's model, which a netlist includes from its own library.
+
+        Example:
+            >>> gmid.load_model("generic180:nmos").to_card().splitlines()[1]
+            '.model nmos nmos'
         """
         if dialect not in ("spice", "osdi"):
             raise InputError(f"dialect = {dialect!r} must be 'spice' or 'osdi'.")
         return cards.write(self.export_title, self.name, self.model_cards(dialect), self.findings)
 
     def to_verilog_a(self) -> str:
-        """A Verilog-A module with this model's parameters as its defaults."""
+        """Write the model as a Verilog-A module, with its parameters as the defaults.
+
+        Returns:
+            The module's source.
+
+        Raises:
+            InputError: Unless it is EKV 2.6 or the simplified EKV model.
+
+        Example:
+            >>> "module gmid_ekv26_nmos" in gmid.load_model("generic180:nmos").to_verilog_a()
+            True
+        """
         raise self._no_export("Verilog-A")
 
     def model_cards(self, dialect: Dialect) -> list[ModelCard]:

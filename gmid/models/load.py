@@ -1,10 +1,10 @@
 """Load a model from a bundled technology, a kit or a library of cards."""
 
 from collections.abc import Mapping
-from typing import Any
 
 from gmid import arguments, files
 from gmid.errors import InputError, KeywordError
+from gmid.keywords import suggesting
 from gmid.models import reading, sources
 from gmid.models.base import Model
 from gmid.models.cards import choosing
@@ -16,6 +16,7 @@ from gmid.text import printable
 Params = Mapping[str, float | str]
 
 
+@suggesting
 def load_model(
     source: files.PathLike,
     device: str | None = None,
@@ -23,22 +24,29 @@ def load_model(
     corner: str | None = None,
     params: Params | None = None,
     osdi: files.PathLike | None = None,
-    **unknown: Any,
 ) -> Model:
-    """The model of one transistor.
+    """Load the model of one transistor.
 
     Args:
-        source: A kit (`"sky130"`, `"gf180"`, `"ihp-sg13g2"`, or a description ending in `.toml`),
-            a bundled technology, or a file of model cards. `:device` may follow it.
+        source: A kit (`"sky130"`, `"gf180"`, `"ihp-sg13g2"`, or a description ending in `.toml`), a
+            bundled technology, or a file of model cards. `:device` may follow it.
         device: A subcircuit's or a card's name, `"nmos"` or `"pmos"`. It may be left out if there
             is only one.
         corner: A `.lib` section. A kit also takes `tt` (its default), `ss`, `ff`, `sf` and `fs`.
         params: Defines or overrides `.param` values. In their text `m` is milli and `M` is mega.
         osdi: Verilog-A, or a compiled `.osdi`, that evaluates the cards. Its code is run.
+
+    Returns:
+        The model, to evaluate, to query through `open_table`, or to `build` a table of.
+
+    Raises:
+        MissingFileError: If `source` is neither a file nor a known name.
+        InputError: If the device or corner is not there, or its cards cannot be used.
+
+    Example:
+        >>> gmid.load_model("generic180", "pmos")
+        <EKV 2.6 PMOS model 'generic180:pmos'>
     """
-    arguments.refuse_unknown(
-        "load_model", unknown, ("source", "device", "corner", "params", "osdi")
-    )
     found, attached = sources.locate(source)
     device, corner = _name("device", device), _name("corner", corner)
     if device and attached and device.lower() != attached.lower():

@@ -1,7 +1,7 @@
 """The operating point: one transistor at one bias, or an array of them."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gmid.arguments import Floats
 from gmid.errors import UnknownNameError, warn
 from gmid.findings import Finding, require, warn_of_doubts
 from gmid.models import printing, validity
+from gmid.named_quantities import NamedQuantities, V
 
 if TYPE_CHECKING:
     import xarray
@@ -63,7 +64,7 @@ def _read_only(array: Floats) -> Floats:
     return view
 
 
-class OperatingPoint:
+class OperatingPoint(NamedQuantities[V]):
     """Geometry, bias, and every quantity that follows from them.
 
     Read a quantity as `op.gm_id` or `op["gm_cgg"]`. Each is a float, or for a sweep an array of
@@ -109,13 +110,19 @@ class OperatingPoint:
     def _knee(self) -> str:
         return "vdsat" if "vdsat" in self._values else "vstar"
 
+    @overload
+    def __getitem__(self, key: str) -> V: ...
+
+    @overload
+    def __getitem__(self, key: Any) -> "OperatingPoint[Any]": ...
+
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
             return self._select(key)
         array = self._array(key)
-        if self._findings and validity.judging():
+        if self._findings and validity.warns():
             warn_of_doubts(self._title, validity.findings_at(self._findings, self._values), [key])
-        if key not in self._values and validity.judging() and self._undefined(array).any():
+        if key not in self._values and validity.warns() and self._undefined(array).any():
             if not self._told_of_cut_off:
                 self._told_of_cut_off = True
                 warn(f"{self._title} is cut off where VGS is below VT: {validity.CUT_OFF}.")
@@ -124,10 +131,12 @@ class OperatingPoint:
             array = array.astype(np.int64)
         return _plain(array)
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self[name]
+    if not TYPE_CHECKING:  # a type checker then knows only the declared quantities
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_"):
+                raise AttributeError(name)
+            return self[name]
 
     def __iter__(self) -> Iterator["OperatingPoint"]:
         if not self.shape:
@@ -193,12 +202,22 @@ class OperatingPoint:
         asked = {}
         for axis, sweep in enumerate(self._swept):
             if sweep is not None:
-                found, wanted = self[sweep[0]], _along(sweep[1], axis, self.shape)
+                found, wanted = np.asarray(self[sweep[0]]), _along(sweep[1], axis, self.shape)
                 asked[sweep[0]] = np.where(np.isnan(found), wanted, found).astype(found.dtype)
         return asked
 
     def to_dict(self) -> dict[str, Any]:
-        """Every quantity under its name, with `region` and `saturated`."""
+        """Gather every quantity under its name.
+
+        Returns:
+            Values in SI units, with `region` and `saturated`.
+
+        Example:
+            >>> model = gmid.load_model("generic180:nmos")
+            >>> op = model.evaluate(L="1u", W="5u", vgs=[0.5, 0.7], vds=1)
+            >>> op.to_dict()["vgs"]
+            array([0.5, 0.7])
+        """
         result = {name: self[name] for name in quantities.available(self._values)} | self._asked()
         for name in ("region", "saturated"):
             try:
@@ -208,7 +227,17 @@ class OperatingPoint:
         return result
 
     def to_dataset(self) -> "xarray.Dataset":
-        """Every quantity as a variable. An argument that sweeps a dimension names it."""
+        """Gather every quantity as a variable of xarray.
+
+        Returns:
+            A dataset in SI units. An argument that sweeps a dimension names it.
+
+        Example:
+            >>> model = gmid.load_model("generic180:nmos")
+            >>> op = model.evaluate(L="1u", W="5u", vgs=[0.5, 0.7], vds=1)
+            >>> op.to_dataset().gm_id.dims
+            ('vgs',)
+        """
         import xarray
 
         values, dimensions, coordinates = self.to_dict(), [], {}
@@ -229,27 +258,45 @@ class OperatingPoint:
         return xarray.Dataset(variables, coordinates, {"device": self._title})
 
     def to_csv(self, path: files.PathLike) -> None:
-        """Write one row for each point, in SI units."""
+        """Write a row for each point, in SI units.
+
+        Args:
+            path: The file, which changes only once it is whole.
+
+        Raises:
+            FileError: If it cannot be written.
+
+        Example:
+            >>> model = gmid.load_model("generic180:nmos")
+            >>> op = model.evaluate(L="1u", W="5u", vgs=[0.5, 0.7], vds=1)
+            >>> op.to_csv("points.csv")
+        """
         files.write_text(path, text.csv_columns(self.to_dict()))
 
-    def __repr__(self) -> str:
-        names = set(quantities.available(self._values))
+    def _report(self) -> tuple[str, list[list[str]], list[str]]:
+        """A heading, rows of values, and remarks."""
+        names, heading = set(quantities.available(self._values)), self._title
         if self.shape:
-            body = printing.sweep_rows(printing.sweep_columns(self._shown, names) | self._asked())
-        else:
-            body = printing.point_rows(self._shown, names)
-        heading = self._title
-        if self.shape:
+            rows = printing.sweep_rows(printing.sweep_columns(self._shown, names) | self._asked())
             heading += f": {' × '.join(map(str, self.shape))} points"
-        elif "ic" in names and self.region:
-            heading += f": {self.region} inversion"
+        else:
+            rows = printing.point_rows(self._shown, names)
+            if "ic" in names and self.region:
+                heading += f": {self.region} inversion"
         findings = validity.findings_at(self._findings, self._values)
-        lines = [heading, text.columns(body, "  "), *self._notes, *map(str, findings)]
-        lines += validity.cut_off_lines(self._cut_off)
+        remarks = [*self._notes, *map(str, findings), *validity.cut_off_lines(self._cut_off)]
         if self._knee in names:
             knee = self._knee, self._array(self._knee)
-            lines += validity.saturation_lines(self._array("vds"), *knee, self._saturation_only)
-        return "\n".join(lines)
+            remarks += validity.saturation_lines(self._array("vds"), *knee, self._saturation_only)
+        return heading, rows, remarks
+
+    def __repr__(self) -> str:
+        heading, rows, remarks = self._report()
+        return "\n".join([heading, text.columns(rows, "  "), *remarks])
+
+    def _repr_html_(self) -> str:
+        heading, rows, remarks = self._report()
+        return text.html(heading, [text.html_table(rows, headed=bool(self.shape))], remarks)
 
 
 class _Arrays:

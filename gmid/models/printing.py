@@ -44,4 +44,6 @@ def sweep_rows(arrays: Mapping[str, Floats]) -> list[list[str]]:
     shown = [quantities.find(name) for name in arrays]
     cells = [map(q.format, arrays[q.name].flat[:_MOST_ROWS]) for q in shown]
     rows = [[quantity.label for quantity in shown], *map(list, zip(*cells, strict=True))]
-    return rows + [["..."] * len(shown)] * (arrays[shown[0].name].size > _MOST_ROWS)
+    if arrays[shown[0].name].size > _MOST_ROWS:
+        rows.append(["..."] * len(shown))
+    return rows

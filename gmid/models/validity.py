@@ -24,21 +24,21 @@ CONDITION = re.compile(r"(L|W|vsb|temp)([<>])(-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9
 CRYOGENIC_BELOW = -123.15
 """In °C. Under about 150 K, the measured subthreshold swing no longer follows the temperature."""
 
-_judging = ContextVar("judging", default=True)
+_warns = ContextVar("warns", default=True)
 
 
 @contextlib.contextmanager
-def unjudged() -> Iterator[None]:
+def without_warnings() -> Iterator[None]:
     """For searches and charts, which drop such points: no warnings, and 0/0 stays NaN."""
-    token = _judging.set(False)
+    token = _warns.set(False)
     try:
         yield
     finally:
-        _judging.reset(token)
+        _warns.reset(token)
 
 
-def judging() -> bool:
-    return _judging.get()
+def warns() -> bool:
+    return _warns.get()
 
 
 def findings_at(findings: Iterable[Finding], inputs: Mapping[str, Floats]) -> list[Finding]:
@@ -71,7 +71,7 @@ def cold_doubts(coldest: float, temps: Floats) -> list[Finding]:
 
 
 def warn_if_unsaturated(name: str, vds: Floats, vdsat: Floats) -> None:
-    if judging() and (below := np.asarray(vds < vdsat)).any():
+    if warns() and (below := np.asarray(vds < vdsat)).any():
         have, need = (
             quantities.find(key).state(first(values, below))
             for key, values in (("vds", vds), ("vdsat", vdsat))
@@ -97,7 +97,7 @@ def cut_off_lines(off: NDArray[np.bool_]) -> list[str]:
 def saturation_lines(vds: Floats, knee_name: str, knee: Floats, saturation_only: bool) -> list[str]:
     if not (count := int(np.sum(vds < knee))):
         return []
-    wrong = [f"{SATURATION_ONLY} there."] * saturation_only
+    wrong = [f"{SATURATION_ONLY} there."] if saturation_only else []
     if vds.ndim:
         return [f"Warning: {count} of {vds.size} points are not saturated.", *wrong]
     have, need = (

@@ -39,10 +39,14 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _imported(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gmid.plot' has no attribute {name!r}")
     return getattr(importlib.import_module(f"gmid.plot.{_HOMES[name]}"), name)
+
+
+if not TYPE_CHECKING:  # which would take it as leave to read any name
+    __getattr__ = _imported
 
 
 def __dir__() -> list[str]:

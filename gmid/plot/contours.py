@@ -1,7 +1,7 @@
 """The operating plane: gain, speed and width over gm/ID and L."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from matplotlib import ticker
@@ -12,6 +12,7 @@ from matplotlib.patches import Patch
 from gmid import arguments, findings, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
+from gmid.keywords import Plane, listing
 from gmid.plot import caveats, data, output, points, sources, style
 from gmid.plot.sources import Sources
 from gmid.quantities import Quantity
@@ -26,6 +27,13 @@ _USUAL_GM = 1e-3
 _LEAST_GM_ID = 3.0  # lower, hardly any device is still saturated
 _MEETS: dict[str, Any] = {"facecolor": "#FBF3B0", "edgecolor": "#6b6400", "linewidth": 1.0}
 _FAR = 1e6  # stands in for an infinite margin
+# By the least number of decades that the values span.
+_LEVELS_IN_A_DECADE: dict[float, tuple[float, ...]] = {
+    3.5: (1,),
+    2.5: (1, 3),
+    1.2: (1, 2, 5),
+    0.0: (1, 1.5, 2, 3, 5, 7),
+}
 _UNREACHED = "#e4e4e4"
 
 
@@ -41,6 +49,7 @@ class _Target(NamedTuple):
         return self.quantity.state(self.limit).replace("=", "≥" if self.sign > 0 else "≤")
 
 
+@listing(Plane)
 def plane(
     source: Sources,
     *,
@@ -48,12 +57,28 @@ def plane(
     maximum: Limits | None = None,
     ax: Axes | None = None,
     diode: bool = False,
-    **at: Any,
+    **at: Unpack[Plane],
 ) -> Axes:
-    """Contours of gain, fT and width over gm/ID and L. It returns the axes.
+    """Draw contours of gain, fT and width over gm/ID and L.
 
-    Each point is a transistor sized for `gm` or `id`, by default gm = 1 mS, at the bias in `at`.
-    The region within all limits is shaded: `minimum={"ft": "1G"}, maximum={"W": "50u"}`.
+    Args:
+        source: A table, a model, or its name.
+        minimum: Floors in SI units, as in `{"ft": "1G"}`. The region within all limits is shaded.
+        maximum: Ceilings, as in `{"W": "50u"}`.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        diode: With VDS = VGS.
+        **at: `gm` in S or `id` in A, for which each point is sized, by default gm = 1 mS. Also
+            `nf`, the bias in V, and `temp` in °C.
+
+    Returns:
+        The axes.
+
+    Raises:
+        OutOfRangeError: If a fixed value is outside the table, or no point can be reached.
+        UnknownNameError: If the source lacks a quantity.
+
+    Example:
+        >>> ax = gmid.plot.plane("generic180:nmos", minimum={"ft": "1G", "gm_gds": 100})
     """
     arguments.refuse_unknown("plane", at, _KEYWORDS)
     (title, table), *others = sources.tables(source).items()
@@ -121,12 +146,10 @@ def _contours(ax: Axes, x: Floats, y: Floats, found: Mapping[str, Floats], name:
     pen = style.pen(index, index)
     pen["linewidth"] = 1.1
     values = np.ma.log10(np.ma.masked_invalid(found[name]))
-    # The extremes crowd against the edge of reach, where their contours would only blot.
+    # Leave out the extremes, whose contours crowd together at the edge of what can be reached.
     low, high = 10 ** np.percentile(values.compressed(), [1.5, 98.5])
     decades = np.log10(high / low)
-    steps: tuple[float, ...] = (1,) if decades > 3.5 else (1, 3) if decades > 2.5 else (1, 2, 5)
-    if decades < 1.2:
-        steps = (1, 1.5, 2, 3, 5, 7)
+    steps = next(own for least, own in _LEVELS_IN_A_DECADE.items() if not decades < least)
     levels = np.asarray(ticker.LogLocator(subs=steps, numticks=99).tick_values(low, high))
     levels = np.log10(levels[(levels >= low) & (levels <= high)])
     if levels.size:

@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gmid import arguments, files, findings, quantities
+from gmid import arguments, files, findings, quantities, units
 from gmid.arguments import Floats
 from gmid.datasets.grid import sweep
 from gmid.errors import InputError, KeywordError
+from gmid.keywords import Quantities, listing
 from gmid.models.base import Model
 from gmid.plot.points import SETTINGS, At, empty, evaluate, has
 from gmid.quantities import AXES, Quantity
@@ -21,7 +23,7 @@ Source = Table | Model | files.PathLike
 
 _POINTS = 361
 _MOST_CURVES = 40
-_CUSTOMARY = {"L": ("µm", 1e6), "W": ("µm", 1e6), "id_w": ("µA/µm", 1.0), "gm_w": ("µS/µm", 1.0)}
+_CUSTOMARY = {"m": ("µm", 1e6), "A/m": ("µA/µm", 1.0), "S/m": ("µS/µm", 1.0), "F/m": ("fF/µm", 1e9)}
 
 
 class Swept(NamedTuple):
@@ -49,7 +51,7 @@ class Curve:
 
 def display_unit(quantity: Quantity) -> tuple[str, float]:
     """The unit that designers read it in, and the factor that takes SI values there."""
-    return _CUSTOMARY.get(quantity.name, (quantity.unit, 1.0))
+    return _CUSTOMARY.get(quantity.unit) or units.customary(quantity.unit)
 
 
 def axis_label(quantity: Quantity) -> str:
@@ -63,17 +65,39 @@ def is_logarithmic(quantity: Quantity, against: Quantity) -> bool:
     return quantity.logarithmic and not (against.name == "vds" and quantity.vds_power)
 
 
-def curves(source: Source, y: str, x: str, *, diode: bool = False, **at: Any) -> list[Curve]:
-    """`y` against `x`, with one curve for each value of the one list that `at` may hold.
+@listing(Quantities)
+def curves(
+    source: Source, y: str, x: str, *, diode: bool = False, **at: Unpack[Quantities[ArrayLike]]
+) -> list[Curve]:
+    """Compute the numbers behind a chart of `y` against `x`, without drawing.
 
     An axis of the table is swept itself, and any other `x` through VGS, on the designer's branch.
-    An axis other than VGS needs `vgs` or a target such as `gm_id` in `at`. Where VGS is set, `id`
-    or `gm` sets the width. `L` defaults to a few lengths, or beside another list to the shortest.
+
+    Args:
+        source: A table, a model, or its name.
+        y: A quantity or a ratio.
+        x: Another. An axis other than VGS needs `vgs` or a target such as `gm_id` in `at`.
+        diode: With VDS = VGS.
+        **at: Fixed quantities in SI units, as for `Table.lookup`. One may be a list, for a curve
+            each. Where VGS is set, `id` or `gm` sets the width. `L` defaults to a few lengths, or
+            beside another list to the shortest.
+
+    Returns:
+        A `Curve` for each value of the list.
+
+    Raises:
+        OutOfRangeError: If a fixed value is outside the table, or no point can be reached.
+        UnknownNameError: If the source lacks a quantity.
+
+    Example:
+        >>> found = gmid.plot.curves("generic180:nmos", "ft", "gm_id", L=["0.18u", "1u"])
+        >>> [curve.label for curve in found]
+        ['L = 180 nm', 'L = 1 µm']
     """
     table = table_from(source)
     y_quantity, x_quantity = require(table, y), require(table, x)
     given, family = read(table, at, vary_length=x_quantity.name != "L")
-    follows_vgs = x_quantity.name in ("vds" * bool(diode), "vsb" * ("vgb" in given))
+    follows_vgs = {"vds": diode, "vsb": "vgb" in given}.get(x_quantity.name, False)
     along = x_quantity.name if x_quantity.name in AXES and not follows_vgs else "vgs"
     _check_targets(given, x_quantity, along)
     swept = Swept(along, dense(table, along))
@@ -184,7 +208,7 @@ def conditions(
         if values.size and np.ptp(values) <= 1e-9 * abs(values[0]):
             fixed[name] = values[0]
     stated = [quantities.find(n).state(value) for n, value in fixed.items() if n not in hidden]
-    return ", ".join(["VDS = VGS"] * bool(diode) + stated)
+    return ", ".join(["VDS = VGS", *stated] if diode else stated)
 
 
 def _branch(x: Floats, quantity: Quantity, gm_id: Floats | None) -> slice:

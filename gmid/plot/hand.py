@@ -1,14 +1,16 @@
 """Where the hand formulas fail: gm/ID against IC for a device, for sEKV and for the square law."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 from scipy.optimize import minimize_scalar
 
 from gmid import quantities, sekv
 from gmid.arguments import Floats
 from gmid.errors import InputError
+from gmid.keywords import Device, listing
 from gmid.plot import caveats, data, output, regions, style
 from gmid.plot.data import Source
 from gmid.table.opening import table_from
@@ -36,14 +38,31 @@ def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats
     return normalised[usable], gm_id[usable], found[0][0].conditions
 
 
-def hand_formulas(source: Source, *, ax: Axes | None = None, **at: Any) -> Axes:
-    """gm/ID against IC = ID/Ispec for one device, beside the hand formulas that are matched to it.
+@listing(Device)
+def hand_formulas(
+    source: Source, *, ax: Axes | None = None, **at: Unpack[Device[ArrayLike]]
+) -> Axes:
+    """Draw gm/ID against IC for one device, beside the hand formulas that are matched to it.
 
-    All share its n and Ispec from weak inversion, and sEKV's λ is fitted. `L` defaults to the
-    shortest, where the formulas fail most.
+    All share its n and Ispec from weak inversion, and sEKV's λ is fitted.
+
+    Args:
+        source: A table, a model, or its name.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        **at: `L` and `W` in m, `nf`, `vds` and `vsb` in V, and `temp` in °C. `L` defaults to the
+            shortest, where the formulas fail most.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: Unless the device is saturated from weak inversion to IC = 1.
+
+    Example:
+        >>> ax = gmid.plot.hand_formulas("generic180:nmos")
     """
     table = table_from(source)
-    ic, gm_id, conditions = _saturated_curve(table, at)
+    ic, gm_id, conditions = _saturated_curve(table, dict(at))
     limit = gm_id[0] / sekv.efficiency(ic[0])  # 1/(n Ut)
     lam = minimize_scalar(
         lambda lam: np.sum(np.log(limit * sekv.efficiency(ic, lam) / gm_id) ** 2), bounds=(0, 2)

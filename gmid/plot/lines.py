@@ -1,14 +1,16 @@
 """Any quantity against any other, and the ready-made charts of that kind."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from gmid import quantities
 from gmid.errors import InputError
+from gmid.keywords import Device, Quantities, listing
 from gmid.plot import caveats, output, regions, sources, style
 from gmid.plot.data import Curve, is_logarithmic
 from gmid.plot.sources import Family, Sources
@@ -18,22 +20,48 @@ _LEAST_IC = 1e-3  # below it curves only run on, over decades that would squeeze
 _MARKED_AGAINST = ("gm_id", "vgs", "vov", "vstar", "id", "id_w")
 
 
+@listing(Quantities)
 def chart(
-    source: Sources, y: str, x: str, *, ax: Axes | None = None, diode: bool = False, **at: Any
+    source: Sources,
+    y: str,
+    x: str,
+    *,
+    ax: Axes | None = None,
+    diode: bool = False,
+    **at: Unpack[Quantities[ArrayLike]],
 ) -> Axes:
-    """Draw `y` against `x`, and return the axes. `diode` and `at` are as for `curves`.
+    """Draw any quantity against any other.
 
-    A list of sources, or a mapping from names to sources, compares them. The lines hold SI values,
-    whatever unit the ticks show.
+    Args:
+        source: A table, a model, or its name. A list of them, or a mapping from names to them, is
+            compared.
+        y: A quantity or a ratio.
+        x: Another, as for `curves`.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        diode: With VDS = VGS.
+        **at: Fixed quantities in SI units, as for `curves`. One may be a list.
+
+    Returns:
+        The axes. Their lines hold SI values, whatever unit the ticks show.
+
+    Raises:
+        OutOfRangeError: If a fixed value is outside the table, or no point can be reached.
+        UnknownNameError: If the source lacks a quantity.
+
+    Example:
+        >>> ax = gmid.plot.chart("generic180:nmos", "id_w", "gm_id", L=["0.18u", "1u"])
+        >>> ax.get_yscale()
+        'log'
     """
     named = sources.tables(source)
+    given: dict[str, Any] = dict(at)
     if quantities.find(x).name != "L":
-        at = sources.common_length(named, at)
-    drawn = sources.families(named, y, x, diode=diode, **at)
+        given = sources.common_length(named, given)
+    drawn = sources.families(named, y, x, diode=diode, **given)
     ax = ax or output.new_figure(output.CHART).add_subplot()
     shared, own = sources.split_conditions(drawn)
     titled = bool(ax.get_title("left"))
-    if titled:  # the title speaks of earlier curves, so these must speak for themselves
+    if titled:  # the title has earlier curves' conditions, so these go in the legend
         _check_same_axes(ax, drawn[0].curves[0])
         own = [family.curves[0].conditions for family in drawn]
     else:
@@ -41,17 +69,62 @@ def chart(
     draw(ax, drawn, labels(drawn, own, named=titled or len(drawn) > 1))
     finish(ax, drawn[0].curves[0], sources.estimates(named))
     style.legend(ax, handles=[*ax.get_legend_handles_labels()[0], *regions.keys([ax])])
-    caveats.note(ax, named, [y, x, *(name for name, value in at.items() if value is not None)])
+    caveats.note(ax, named, [y, x, *(name for name, value in given.items() if value is not None)])
     return ax
 
 
-def width(source: Sources, *, id: Any, ax: Axes | None = None, **at: Any) -> Axes:
-    """The width that carries the current `id`, against IC: the price of efficiency in area."""
-    return chart(source, "W", "ic", ax=ax, id=id, **at)
+@listing(Device)
+def width(
+    source: Sources,
+    *,
+    id: ArrayLike,
+    ax: Axes | None = None,
+    diode: bool = False,
+    **at: Unpack[Device[ArrayLike]],
+) -> Axes:
+    """Draw the width that carries a current against IC: the price of efficiency in area.
+
+    Args:
+        source: A table, a model, or its name. A list of them, or a mapping from names to them, is
+            compared.
+        id: The drain current, in A.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        diode: With VDS = VGS.
+        **at: `L` and `W` in m, `nf`, `vds` and `vsb` in V, and `temp` in °C. One may be a list.
+
+    Returns:
+        The axes. Their lines hold SI values, whatever unit the ticks show.
+
+    Raises:
+        OutOfRangeError: If a fixed value is outside the table, or no point can be reached.
+        UnknownNameError: If the source lacks a quantity.
+
+    Example:
+        >>> ax = gmid.plot.width("generic180:nmos", id="10u")
+    """
+    return chart(source, "W", "ic", ax=ax, diode=diode, id=id, **at)
 
 
-def diode(source: Sources, *, ax: Axes | None = None, **at: Any) -> Axes:
-    """gm/ID of a diode-connected transistor, against its current."""
+@listing(Device)
+def diode(source: Sources, *, ax: Axes | None = None, **at: Unpack[Device[ArrayLike]]) -> Axes:
+    """Draw gm/ID of a diode-connected transistor against its current.
+
+    Args:
+        source: A table, a model, or its name. A list of them, or a mapping from names to them, is
+            compared.
+        ax: The matplotlib axes to draw on. By default it makes a new figure.
+        **at: `L` and `W` in m, `nf`, `vsb` in V, and `temp` in °C. One may be a list.
+
+    Returns:
+        The axes. Their lines hold SI values, whatever unit the ticks show.
+
+    Raises:
+        OutOfRangeError: If a fixed value is outside the table, or no point can be reached.
+        UnknownNameError: If the source lacks a quantity.
+
+    Example:
+        >>> ax = gmid.plot.diode("generic180:nmos", W="2u")
+    """
     return chart(source, "gm_id", "id", ax=ax, diode=True, **at)
 
 

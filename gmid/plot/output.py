@@ -32,7 +32,20 @@ def format_of(path: files.PathLike) -> str:
 
 
 def save(drawn: Figure | Axes | tuple[Axes, ...], path: files.PathLike, *, dpi: int = 150) -> None:
-    """Write what a chart returned as PNG, SVG or PDF. `path` changes only once it is whole."""
+    """Write a chart to a file.
+
+    Args:
+        drawn: What a chart returned.
+        path: A `.png`, `.svg` or `.pdf` file, which changes only once it is whole.
+        dpi: Dots per inch, for a PNG.
+
+    Raises:
+        InputError: If the suffix is none of those.
+        FileError: If the file cannot be written.
+
+    Example:
+        >>> gmid.plot.save(gmid.plot.diode("generic180:nmos"), "diode.svg")
+    """
     kind = format_of(path)
     figure: Any = (drawn[0] if isinstance(drawn, tuple) else drawn).figure.figure  # past subfigures
     with files.replacing(files.as_path(path)) as temporary:

@@ -30,7 +30,7 @@ def has(table: Table, name: str) -> bool:
     return known.issuperset(quantities.ingredients(name, known))
 
 
-@validity.unjudged()
+@validity.without_warnings()
 def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> dict[str, Floats]:
     """These quantities and the axes over a grid, with NaN wherever the source has no answer."""
     model, knee = table.model, []
@@ -77,7 +77,7 @@ def _ask(table: Table, names: list[str], at: At, **options: Any) -> Any:
     return table.lookup(names, **at, **options)
 
 
-@validity.unjudged()
+@validity.without_warnings()
 def empty(table: Table, at: At, *, diode: bool = False) -> OutOfRangeError:
     """The error for a chart without a point, with the reason for one in its middle."""
     reason = "These quantities have no finite value at this bias."

@@ -25,9 +25,20 @@ def bode(
     *,
     axes: Sequence[Axes] | None = None,
 ) -> tuple[Axes, Axes]:
-    """Open-loop gain and phase as predicted, beside those of `amplifier.simulate()` if given.
+    """Draw the open-loop gain and phase of a sketched amplifier.
 
-    It takes and returns two axes, for the gain and the phase.
+    Args:
+        amplifier: From `gmid.circuits.design`.
+        simulated: The result of its `simulate`, to draw beside the prediction.
+        axes: Two matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The axes of the gain and of the phase.
+
+    Example:
+        >>> tables = {"nmos": "generic180:nmos", "pmos": "generic180:pmos"}
+        >>> ota = gmid.circuits.design("ota5t", **tables, vdd=1.8, cl="1p", gbw="1M", gain_db=50)
+        >>> gain, phase = gmid.plot.bode(ota)
     """
     if axes is None:
         axes = output.new_figure(output.BODE).subplots(2, sharex=True)

@@ -22,7 +22,7 @@ SMALL = 8.5
 
 _SYMBOLS = ("none", "^", "x", "v", "+", "D", "*")
 _PREFIXES = dict(zip(range(-18, 15, 3), [*"afpnµm", "", *"kMGT"], strict=True))
-_TAKE_PREFIXES = ("A", "S", "F", "Hz", "Hz/V", "Ω", "s", "V", "m", "F/m", "S/m", "A/m")
+_TAKE_PREFIXES = ("A", "S", "F", "Hz", "Hz/V", "Ω", "s", "V")
 _SPECIAL = {"IC": r"\mathit{IC}", "AF": r"\mathit{AF}", "V*": "V^*"}
 _LABELS = {quantities.find(name).label for name in quantities.NAMES}
 
@@ -40,7 +40,8 @@ def symbols(index: int) -> dict[str, Any]:
 
 def literal(name: str) -> str:
     """A user's text, which matplotlib must neither read as mathematics nor hide from a legend."""
-    return "\u200b" * name.startswith("_") + printable(name).replace("$", r"\$")
+    shown = printable(name).replace("$", r"\$")
+    return f"\u200b{shown}" if name.startswith("_") else shown  # a space of no width
 
 
 def symbol(label: str) -> str:

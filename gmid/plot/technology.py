@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from gmid import arguments, quantities
 from gmid.errors import OutOfRangeError
+from gmid.keywords import Device, listing
 from gmid.plot import caveats, data, lines, output, regions, sources, style
 from gmid.plot.points import has
 from gmid.plot.sources import Family, Sources
@@ -32,16 +34,32 @@ _CAPACITANCES = ("cgg", "cgs", "cgd", "cgb")
 _KEYWORDS = ("L", "W", "nf", "vds", "vsb", "temp")
 
 
-def sheet(source: Sources, *, figure: Figure | None = None, **at: Any) -> Figure:
-    """Twelve charts of a device, or of several side by side. It returns the figure.
+@listing(Device)
+def sheet(
+    source: Sources, *, figure: Figure | None = None, **at: Unpack[Device[ArrayLike]]
+) -> Figure:
+    """Draw twelve charts of a device on one page, or of several side by side.
 
-    `at` takes `L`, `W`, `nf`, `vds`, `vsb` and `temp`, and one of them may be a list. The output
-    curves and the capacitances are for that list's first value.
+    Args:
+        source: A table, a model, or its name. A list of them, or a mapping from names to them, is
+            compared.
+        figure: The matplotlib figure to draw on. By default it makes one of A4 size.
+        **at: `L` and `W` in m, `nf`, `vds` and `vsb` in V, and `temp` in °C. One may be a list. The
+            output curves and the capacitances are for that list's first value.
+
+    Returns:
+        The figure. A chart whose quantity the source lacks says so.
+
+    Raises:
+        OutOfRangeError: If a fixed value is outside the table.
+
+    Example:
+        >>> figure = gmid.plot.sheet("generic180:nmos", L="0.5u")
     """
     arguments.refuse_unknown("sheet", at, _KEYWORDS)
     named = sources.tables(source)
-    at = sources.common_length(named, at)
-    given, varied = data.read(next(iter(named.values())), at, vary_length=True)
+    asked = sources.common_length(named, at)
+    given, varied = data.read(next(iter(named.values())), asked, vary_length=True)
     # VGS against itself needs no quantity, and so gives every table's legend and conditions.
     heads = sources.families(named, "vgs", "vgs", **given)
     shared, own = sources.split_conditions(heads)

@@ -17,7 +17,19 @@ _WIDE = 5.0  # values that span more than this ratio get a logarithmic axis
 
 
 def trade_off(swept: TradeOff, *, axes: Sequence[Axes] | None = None) -> tuple[Axes, ...]:
-    """The minimised figure against the swept limit, and below it the area or the current."""
+    """Draw the minimised figure against a swept limit, and below it the area or the current.
+
+    Args:
+        swept: From `gmid.circuits.trade_off`.
+        axes: Two matplotlib axes to draw on. By default it makes a new figure.
+
+    Returns:
+        The two axes.
+
+    Example:
+        >>> swept = gmid.circuits.trade_off("ota.toml", "gbw", ["1M", "2M"], progress=False)
+        >>> upper, lower = gmid.plot.trade_off(swept)
+    """
     upper, lower = new_figure(BODE).subplots(2, sharex=True) if axes is None else axes
     order = np.argsort(swept.values)
     values, met = swept.values[order], np.array(swept.met)[order]

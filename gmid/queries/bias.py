@@ -30,7 +30,7 @@ def read_arguments(given: Mapping[str, Any], errors: str) -> dict[str, Floats]:
         else arguments.numbers(name, value, quantities.find(name).unit, finite=False)
         for name, value in given.items()
     }
-    for name in values.keys() & {"L", "W"}:  # micrometres taken for metres are a slip, not a limit
+    for name in values.keys() & {"L", "W"}:  # a size in the wrong unit is an error even so
         arguments.checked(name, values[name][(values[name] > 0) & np.isfinite(values[name])])
     return values
 
@@ -54,7 +54,9 @@ def lay_out(
     """The kernel's inputs for the geometry and bias among `values`, and their line."""
     if diode not in (True, False):
         raise InputError(f"diode = {diode!r} must be True or False.")
-    drains = [name for name in ("vds", "vdb") if name in values] + ["diode"] * bool(diode)
+    drains = [name for name in ("vds", "vdb") if name in values]
+    if diode:
+        drains.append("diode")
     sources = [name for name in ("vsb", "vgb") if name in values]
     for names, terminal in ((drains, "drain"), (sources, "source")):
         if len(names) > 1:

@@ -108,7 +108,7 @@ def explain(engine: Engine, against: str, line: Line, point: Floats) -> str:
     if line.vds_slope:
         offset = quantities.find("vds").format(abs(point[records.VDS]))
         sign = "−" if point[records.VDS] < 0 else "+"
-        where = " with VDS = VGS" + f" {sign} {offset}" * bool(point[records.VDS])
+        where = f" with VDS = VGS {sign} {offset}" if point[records.VDS] else " with VDS = VGS"
     if line.vsb_slope:
         where += f" and {quantities.find('vgb').state(point[records.VSB])}"
     return (

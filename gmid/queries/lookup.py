@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
-from gmid import arguments, findings, quantities
+from gmid import arguments, findings, quantities, text
 from gmid.arguments import Floats
 from gmid.errors import KeywordError, UnknownNameError, suggest
-from gmid.models import validity
+from gmid.models import printing, validity
+from gmid.named_quantities import NamedQuantities, V
 from gmid.quantities import INPUTS
 from gmid.queries import bias, failures, other_branch
 from gmid.queries.engine import Engine, Line, Plan
@@ -19,19 +20,25 @@ _SETTINGS = ("L", "W", "nf", *bias.BIAS)
 _PLAIN = frozenset({float, np.float64})
 
 
-class Values(tuple[Any, ...]):
+class Values(tuple[V, ...], NamedQuantities[V]):
     """Several results of one lookup. Unpack them, or read them as `r.ft` or `r["ft"]`."""
 
     _names: tuple[str, ...]
 
     @classmethod
-    def of(cls, names: tuple[str, ...], values: Sequence[Any]) -> "Values":
+    def of(cls, names: tuple[str, ...], values: Sequence[Any]) -> "Values[Any]":
         result = cls(values)
         result._names = names
         return result
 
     def keys(self) -> Iterator[str]:
         return iter(self._names)
+
+    @overload  # type: ignore[override]
+    def __getitem__(self, key: str | int) -> V: ...
+
+    @overload
+    def __getitem__(self, key: slice) -> tuple[V, ...]: ...
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
@@ -41,10 +48,16 @@ class Values(tuple[Any, ...]):
             raise UnknownNameError(f"{key!r} was not looked up. {suggest(key, self._names)}")
         return super().__getitem__(self._names.index(name))
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return self[name]
+    if not TYPE_CHECKING:  # a type checker then knows only the declared quantities
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_"):
+                raise AttributeError(name)
+            return self[name]
+
+    def _repr_html_(self) -> str:
+        arrays = {name: np.asarray(self[name]) for name in self._names}
+        return text.html_table(printing.sweep_rows(arrays))
 
     def __repr__(self) -> str:
         return f"Values({', '.join(f'{name}={self[name]!r}' for name in self._names)})"

@@ -98,7 +98,7 @@ class OnModel(Engine):
             apart = ~(low <= high) & ~np.isin(out[STATUS] - OUTSIDE, _CHECKED[:3])
             out[STATUS, apart] = records.NO_COMMON_BIAS
         inside = np.flatnonzero(out[STATUS] == FOUND)
-        judged = plan.watch and validity.judging()
+        may_warn = plan.watch and validity.warns()
 
         def work(start: int, stop: int) -> None:
             part, devices = self._set_up(inputs, inside[start:stop], plan.line, out)
@@ -110,7 +110,7 @@ class OnModel(Engine):
                 out[:FIRST_OUTPUT, part] = verdict
             else:
                 vgs = inputs[VGS, part]
-            with contextlib.nullcontext() if judged else validity.unjudged():
+            with contextlib.nullcontext() if may_warn else validity.without_warnings():
                 point = devices.point(plan.prepared.of_results, vgs)
                 out[FIRST_OUTPUT:, part] = [point[name] for name in plan.outputs]
 

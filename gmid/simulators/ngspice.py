@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from gmid import files
-from gmid.simulators.process import SimulatorError, execute
+from gmid.errors import SimulatorError
+from gmid.simulators.process import execute
 
 # Kits bin by the width of a finger, which ngspice does only in this mode.
 START_UP = "* written by gmid\nset ngbehavior=hsa\nset num_threads=1\n"

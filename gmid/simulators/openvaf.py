@@ -10,8 +10,8 @@ from pathlib import Path
 import xxhash
 
 from gmid import cache, files, progress
-from gmid.errors import InputError
-from gmid.simulators.process import TIMEOUT, SimulatorError, binaries, execute, failure
+from gmid.errors import InputError, SimulatorError
+from gmid.simulators.process import TIMEOUT, binaries, execute, failure
 
 # Machines of different kinds may share the cache. Kits write their ngspice variant under the macro.
 _OPTIONS = ("--target_cpu", "generic", "-D__NGSPICE__")

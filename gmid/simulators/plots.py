@@ -98,7 +98,7 @@ def _plot(path: Path, data: bytes, position: int) -> tuple[Plot, int]:
         dims = next((word[5:] for word in words[3:] if word.lower().startswith("dims=")), "")
         if dims.isdigit() and int(dims) < header.points:
             column[int(dims) :] = column[0] if dims == "1" else np.nan
-        column[np.isnan(column)] = np.nan  # damage can leave one that signals
+        column[np.isnan(column)] = np.nan  # a damaged file can hold a signalling NaN
         vectors[words[1]] = column
     kinds = {words[1]: words[2] for words in header.variables}
     return Plot(header.settings.get("plotname", ""), header.flags, vectors, kinds), end

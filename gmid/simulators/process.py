@@ -6,15 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 
-from gmid.errors import GmidError
+from gmid.errors import SimulatorError
 from gmid.text import printable
 
 TIMEOUT = 120.0
 _LOG_LINES = 12
-
-
-class SimulatorError(GmidError, RuntimeError):
-    """A simulator that is missing, or that gives no result."""
 
 
 def binaries() -> ModuleType:

@@ -116,7 +116,7 @@ class Values:
             return 27.0
         own, *others = self.deck.judge.dialects
         rivals = [dialect for dialect in others if dialect.tnom != own.tnom]
-        # With no sign of a rival, every plain SPICE card would have this warning.
+        # Warn only on a sign of another simulator, or every plain SPICE card would warn.
         if rivals and (self.deck.sources.marks.like_hspice or own.tnom != 27):
             level = card.fields.get("level") or Field("", card.statement, *card.span)
             difference = f"comes with no TNOM, which is {rivals[0].tnom:g} °C in "

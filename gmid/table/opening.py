@@ -1,30 +1,21 @@
 """Get a table: build one, open one, or take a model's default."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike, DTypeLike
 
 from gmid import arguments, files
 from gmid.datasets.formats.detect import is_absent, is_table, read_table
 from gmid.errors import InputError
+from gmid.keywords import Constants, listing, suggesting
 from gmid.models.base import Model
 from gmid.models.load import load_model
 from gmid.quantities import AXES
 from gmid.table.table import Table, of_model
 
-_OPTIONS = (
-    "quantities",
-    "dtype",
-    "compress",
-    "threads",
-    "scheduler",
-    "progress",
-    "tolerance",
-    "arithmetic",
-)
 
-
+@suggesting
 def build(
     model: Model,
     path: files.PathLike,
@@ -43,27 +34,45 @@ def build(
     threads: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
-    **unknown: Any,
 ) -> Table:
-    """Evaluate `model` over a grid, write the table to `path`, and open it.
+    """Evaluate a model over a grid, write the table, and open it.
 
-    An axis is a list of values or text such as `"0:1.8:25m"`. gmid chooses the nodes of one that
-    is left out. `path` changes only once the table is whole, and the same call resumes a
-    build that was cut short.
+    An axis is a list of values, or text such as `"0:1.8:25m"`. gmid chooses the nodes of one that
+    is left out. The same call resumes a build that was cut short.
 
     Args:
+        model: From `load_model`.
+        path: The HDF5 file, which changes only once the table is whole.
+        L: Lengths, in m.
+        W: Widths of one finger, in m.
+        vgs: Gate-source voltages, in V.
+        vds: Drain-source voltages, in V.
+        vsb: Source-bulk voltages, in V.
+        temp: Temperatures, in °C.
         quantities: Store only what these need, instead of all 16.
-        tolerance: The relative error that the chosen nodes keep `id`, `gm`, `gds` and `cgg`
-            within, at the 99th percentile. The table records the error that is then measured.
+        tolerance: The relative error that the chosen nodes keep `id`, `gm`, `gds` and `cgg` within,
+            at the 99th percentile. The table records the error that is then measured.
         dtype: "float32" or "float64" for the stored values.
-        arithmetic: "float64" computes in double precision. By default a float32 table of EKV 2.6
-            is computed in single precision, where that holds within 1e-4.
+        arithmetic: "float64" computes in double precision. By default a float32 table of EKV 2.6 is
+            computed in single precision, where that holds within 1e-4.
         compress: Compress without loss. The file is smaller, and slower to write and query.
         threads: How many to use. The default is `GMID_THREADS`, or else every core.
         scheduler: A Dask client, cluster or address, whose workers share this file system.
         progress: Show the size and a progress bar on standard error.
+
+    Returns:
+        The open table, which answers by interpolation.
+
+    Raises:
+        InputError: If an axis is malformed, or outside what the model covers.
+        FileError: If the file cannot be written, or the disk has no room for it.
+
+    Example:
+        >>> model = gmid.load_model("generic180:nmos")
+        >>> table = gmid.build(model, "nch.h5", L="0.5u", W="10u", vsb=0, temp=27, progress=False)
+        >>> table.axes["L"]
+        array([5.e-07])
     """
-    arguments.refuse_unknown("build", unknown, (*AXES, *_OPTIONS))
     if not isinstance(model, Model):
         raise InputError(f"build needs a model from gmid.load_model, not {model!r}.")
     axes = {"L": L, "W": W, "vgs": vgs, "vds": vds, "vsb": vsb, "temp": temp}
@@ -80,35 +89,49 @@ def build(
     return Table(contents)
 
 
+@listing(Constants)
 def open_table(
     source: files.PathLike | Model,
     *,
     columns: Sequence[str] | None = None,
-    **constants: float | str,
+    **constants: Unpack[Constants],
 ) -> Table:
-    """Open a table: gmid's own, a Murmann `.mat` file, or a sweep in CSV or other text.
+    """Open a table, or a model in the place of one.
 
-    A model, or a name such as `"generic180:nmos"` or `"card.lib:nch"`, needs no table:
-    its queries are solved on the model. Its `dataset`, `path` and `check` build one in the cache.
+    A model needs no table: its queries are solved on the model, exactly. Its `dataset`, `path` and
+    `check` build one in the cache.
 
     Args:
-        columns: Headings for a text file that has none, with "-" for a column to skip. Or
-            new names for some of a file's own, as in `["v1=vgs"]`.
-        **constants: Any of `L`, `W`, `vds`, `vsb`, `temp`, the multiplier `m` and the number of
-            fingers `nf` that an imported file leaves out.
+        source: gmid's own file, a Murmann `.mat` file, or a sweep in CSV or a simulator's format.
+            Or a model, or its name, as in `"sky130:nmos"` or `"card.lib:nch"`.
+        columns: Headings for a text file that has none, with "-" for a column to skip. Or new names
+            for some of a file's own, as in `["v1=vgs"]`.
+        **constants: What an imported file leaves out: `L` and `W` in m, `vds` and `vsb` in V,
+            `temp` in °C, the multiplier `m`, and the number of fingers `nf`.
+
+    Returns:
+        The table, to look up and size transistors on.
+
+    Raises:
+        MissingFileError: If `source` is neither a file nor a known name.
+        InputError: If the file is damaged, or lacks a value that `constants` must give.
+
+    Example:
+        >>> gmid.open_table("generic180:nmos").name
+        'generic180:nmos'
     """
     arguments.refuse_unknown("open_table", constants, (*AXES, "m", "nf", "columns"))
-    constants = {name: value for name, value in constants.items() if value is not None}
-    if columns is None and not constants:
+    given = {name: value for name, value in constants.items() if value is not None}
+    if columns is None and not given:
         return table_from(source)
     if isinstance(source, Model) or not (
         columns or is_table(path := files.as_path(source)) or is_absent(path)
     ):
         raise InputError(
             f"{getattr(source, 'name', source)} is not a .mat file or a sweep, so it takes no "
-            f"{', '.join(constants) or 'columns'}. To choose a model's axes, use gmid build."
+            f"{', '.join(given) or 'columns'}. To choose a model's axes, use gmid build."
         )
-    fixed = {name: arguments.constant(name, value) for name, value in constants.items()}
+    fixed = {name: arguments.constant(name, value) for name, value in given.items()}
     names = columns.split(",") if isinstance(columns, str) else columns
     return Table(read_table(files.as_path(source), fixed, names))
 

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -16,6 +16,7 @@ from gmid.datasets.storage.contents import Contents
 from gmid.datasets.storage.header import Header
 from gmid.errors import InputError, KeywordError
 from gmid.findings import Finding
+from gmid.keywords import Quantities, Scalar, Targets, listing
 from gmid.models.base import Model
 from gmid.models.point import OperatingPoint
 from gmid.quantities import AXES, INPUTS
@@ -77,6 +78,75 @@ class Table:
         """The stored values, read only as they are used."""
         return self._contents.dataset()
 
+    @overload
+    def lookup(
+        self,
+        what: str,
+        /,
+        *,
+        diode: bool = ...,
+        errors: Errors = ...,
+        **at: Unpack[Quantities[Scalar]],
+    ) -> float: ...
+
+    @overload
+    def lookup(
+        self,
+        what: str,
+        /,
+        *,
+        diode: bool = ...,
+        errors: Errors = ...,
+        **at: Unpack[Quantities[ArrayLike]],
+    ) -> Floats: ...
+
+    @overload
+    def lookup(
+        self,
+        what: str,
+        second: str,
+        /,
+        *more: str,
+        diode: bool = ...,
+        errors: Errors = ...,
+        **at: Unpack[Quantities[Scalar]],
+    ) -> Values[float]: ...
+
+    @overload
+    def lookup(
+        self,
+        what: str,
+        second: str,
+        /,
+        *more: str,
+        diode: bool = ...,
+        errors: Errors = ...,
+        **at: Unpack[Quantities[ArrayLike]],
+    ) -> Values[Floats]: ...
+
+    @overload
+    def lookup(
+        self,
+        what: list[str] | tuple[str, ...],
+        /,
+        *more: str,
+        diode: bool = ...,
+        errors: Errors = ...,
+        **at: Unpack[Quantities[Scalar]],
+    ) -> Values[float]: ...
+
+    @overload
+    def lookup(
+        self,
+        what: list[str] | tuple[str, ...],
+        /,
+        *more: str,
+        diode: bool = ...,
+        errors: Errors = ...,
+        **at: Unpack[Quantities[ArrayLike]],
+    ) -> Values[Floats]: ...
+
+    @listing(Quantities)
     def lookup(
         self,
         what: str | Sequence[str],
@@ -84,30 +154,77 @@ class Table:
         *more: str,
         diode: bool = False,
         errors: Errors = "raise",
-        **at: ArrayLike | None,
+        **at: Unpack[Quantities[Any]],
     ) -> Any:
-        """Interpolate a quantity, or several, at `L` and either `vgs` or any other quantity.
-
-        One name gives a float, or an array where the arguments broadcast to one. Several names
-        give a tuple that can also be read by name.
+        """Look up one quantity or several, at `L` and either `vgs` or any other quantity.
 
         Where a curve has two branches, it takes the designer's: `ft` and `gm` below their peaks,
         and `gm_id` and `gm_gds` where they fall as VGS rises.
 
-        What is left out is `vsb` = 0, `temp` = 27 (or the table's only temperature), `vds` = half
-        the table's largest, and `W` = `nf` fingers of the table's width nearest 10 µm. For data
-        on several fingers, `nf` keeps the fingers of `W` as near to their width as it can.
-        `diode`, `vgb`, `vdb` and `errors` are as for `size`.
+        Args:
+            what: A quantity's name or a ratio, as in `"id_w"`, or a list of them.
+            *more: Further names.
+            diode: Solve with VDS = VGS.
+            errors: "raise", or "nan" for NaN at the points that are out of reach.
+            **at: `L` in m, and `vgs` in V or one other quantity in SI units, such as `gm_id` in
+                S/A. They broadcast. What is left out is `vsb` = 0, `temp` = 27 °C (or the table's
+                only one), `vds` = half the table's largest, and `W` = `nf` fingers of the table's
+                width nearest 10 µm. For data on several fingers, `nf` keeps the fingers of `W` as
+                near to their width as it can. `vgb` and `vdb` are as for `size`. Any ratio is a
+                keyword too, though a type checker knows only the usual ones.
+
+        Returns:
+            A float in SI units, or an array where the arguments broadcast to one. Several names
+            give a tuple of those, which can also be read by name.
+
+        Raises:
+            OutOfRangeError: If a size or bias is outside the table, or no VGS meets the target.
+            UnknownNameError: If the table has no such quantity.
+            KeywordError: If the keywords do not set exactly one bias.
+
+        Example:
+            >>> table = gmid.open_table("generic180:nmos")
+            >>> found = table.lookup("vgs", "ft", L="0.5u", gm_id=15)
+            >>> round(found.vgs, 3)
+            0.557
         """
         single = type(what) is str and not more
         names = (what,) if single else _names(what, more)
-        for value in at.values():
+        given: Mapping[str, Any] = at
+        for (
+            value
+        ) in given.values():  # a plain loop is the quickest, and this call is often repeated
             if value is None:
-                at = {name: value for name, value in at.items() if value is not None}
+                given = {name: value for name, value in at.items() if value is not None}
                 break
-        found, values = self._lookups(names, at, diode, errors)  # type: ignore[arg-type]
+        found, values = self._lookups(names, given, diode, errors)  # type: ignore[arg-type]
         return values[0] if single else Values.of(found, values)
 
+    @overload
+    def size(
+        self,
+        *,
+        diode: bool = ...,
+        refine: bool | None = ...,
+        snap: ArrayLike | None = ...,
+        max_finger_width: Scalar | None = ...,
+        errors: Errors = ...,
+        **targets: Unpack[Targets[Scalar]],
+    ) -> OperatingPoint[float]: ...
+
+    @overload
+    def size(
+        self,
+        *,
+        diode: bool = ...,
+        refine: bool | None = ...,
+        snap: ArrayLike | None = ...,
+        max_finger_width: ArrayLike | None = ...,
+        errors: Errors = ...,
+        **targets: Unpack[Targets[ArrayLike]],
+    ) -> OperatingPoint[Floats]: ...
+
+    @listing(Targets)
     def size(
         self,
         *,
@@ -116,35 +233,59 @@ class Table:
         snap: ArrayLike | None = None,
         max_finger_width: ArrayLike | None = None,
         errors: Errors = "raise",
-        **targets: ArrayLike | None,
-    ) -> OperatingPoint:
-        """Solve L, W and VGS from three independent targets, and return the operating point.
+        **targets: Unpack[Targets[Any]],
+    ) -> OperatingPoint[Any]:
+        """Solve L, W and VGS from three independent targets.
 
-        Targets are `L`, `W`, `id`, `gm`, `gm_id`, `ic`, `id_w`, `vgs`, `ft`, `gm_gds` and `vdsat`.
-        Arrays of them broadcast into a sweep. `vds`, `vsb` and `temp` default as for `lookup`.
         Where several lengths meet the targets, it takes the shortest.
 
         Args:
             diode: Solve with VDS = VGS.
-            refine: Polish the answer on the table's model, to 1e-9. By default only a `gm_gds`
+            refine: Polish the answer on a built table's model, to 1e-9. By default only a `gm_gds`
                 target is polished, since gds interpolates worst. False uses the table alone.
-            snap: Round each finger's width, and L, to this layout grid, or to a pair of steps for
-                W and L. The snapped device keeps its VGS if that was a target, and else its ID.
-            max_finger_width: Split a wider device into `nf` equal fingers.
-            errors: "raise" for an `OutOfRangeError`, or "nan" for NaN at the points that fail.
-            **targets: Also `nf`, to fix the number of fingers; and `vgb` in place of `vsb` or
-                `vdb` in place of `vds`, where the source voltage is unknown.
+            snap: Round each finger's width, and L, to this layout grid in m, or to a pair of steps
+                for W and L. The snapped device keeps its VGS if that was a target, and else its ID.
+            max_finger_width: Split a device that is wider than this, in m, into `nf` equal fingers.
+            errors: "raise", or "nan" for NaN at the points that are out of reach.
+            **targets: Three of `L` and `W` in m, `id` in A, `gm` in S, `gm_id` in S/A, `ic`, `id_w`
+                in A/m, `vgs` and `vdsat` in V, `ft` in Hz, and `gm_gds`. Arrays broadcast into a
+                sweep. `vds`, `vsb` and `temp` default as for `lookup`. `nf` fixes the number of
+                fingers. Where the source voltage is unknown, give `vgb` in place of `vsb`, or `vdb`
+                in place of `vds`.
+
+        Returns:
+            The sized transistor's operating point.
+
+        Raises:
+            OutOfRangeError: If no device meets the targets. It says what can be had.
+            KeywordError: If the targets are too few, too many, or not independent.
+
+        Example:
+            >>> op = gmid.open_table("generic180:nmos").size(gm="1m", gm_id=15, L="0.5u")
+            >>> round(op.W * 1e6, 1), op.region
+            (22.1, 'moderate')
         """
         given = {name: value for name, value in targets.items() if value is not None}
         options = {"diode": diode, "polish": refine, "snap": snap, "errors": errors}
         return size(self._engine, given, max_finger_width=max_finger_width, **options)  # type: ignore[arg-type]
 
     def check(self) -> dict[str, dict[str, float]]:
-        """Raise if the file is damaged, and measure the interpolation error against the model.
+        """Look for damage in the file, and measure the interpolation error against the model.
 
-        The result maps each axis to the 99th percentile of each quantity's relative error between
-        that axis's nodes. `"nodes"` is on the grid and `"all"` off every axis. It is empty
-        without a model, and for a kit's device that has no table.
+        Returns:
+            For each axis, the 99th percentile of each quantity's relative error between its nodes.
+            `"nodes"` is on the grid, and `"all"` off every axis. It is empty without a model, and
+            for a kit's device that has no table.
+
+        Raises:
+            InputError: If the file is damaged.
+
+        Example:
+            >>> axes = {"L": "1u", "W": "10u", "vsb": 0, "temp": 27}
+            >>> model = gmid.load_model("generic180:nmos")
+            >>> table = gmid.build(model, "t.h5", progress=False, **axes)
+            >>> table.check()["all"]["id"] < 0.002
+            True
         """
         from gmid.table import audit
 
@@ -167,10 +308,27 @@ class Table:
         compress: bool = False,
         progress: bool = True,
     ) -> None:
-        """Write it as `.h5`, `.mat` or `.csv`, as the suffix of `path` says.
+        """Write the table as `.h5`, `.mat` or `.csv`.
 
-        `W` and `temp` keep one width and one temperature, interpolated if need be. A `.mat` file
-        always has one of each, by default those of `lookup`. The rest is as for `gmid.build`.
+        Args:
+            path: The file. Its suffix sets the format.
+            W: Keep only this width, in m, interpolated if need be. A `.mat` file always has one, by
+                default that of `lookup`.
+            temp: Likewise, keep only this temperature, in °C.
+            quantities: Store only what these need.
+            dtype: "float32" or "float64".
+            compress: Compress without loss.
+            progress: Show a progress bar on standard error.
+
+        Raises:
+            InputError: If the suffix is unknown, or `W` or `temp` is outside the table.
+            FileError: If the file cannot be written.
+
+        Example:
+            >>> axes = {"L": "1u", "W": "10u", "vsb": 0, "temp": 27}
+            >>> model = gmid.load_model("generic180:nmos")
+            >>> table = gmid.build(model, "t.h5", progress=False, **axes)
+            >>> table.save("nch.mat", progress=False)
         """
         from gmid.table.saving import save
 
@@ -185,7 +343,8 @@ class Table:
             return _from_memory, (self._contents,)
         return _reopen, (self.path, self._contents.header.fingerprint)
 
-    def __repr__(self) -> str:
+    def _report(self) -> tuple[str, list[list[str]], list[str]]:
+        """A heading, a row for each axis, and remarks."""
         contents, header = self._contents, self._contents.header
         attributes, origin = header.attributes, "imported"
         if contents.kind is not None:
@@ -207,7 +366,14 @@ class Table:
             *(f"{key}: {text.printable(str(attributes[key]))}" for key in said),
             *self.findings,
         ]
-        heading = f"{self.name} ({origin}): {size}"
+        return f"{self.name} ({origin}): {size}", rows, lines
+
+    def _repr_html_(self) -> str:
+        heading, rows, lines = self._report()
+        return text.html(heading, [text.html_table(rows, headed=False)], lines)
+
+    def __repr__(self) -> str:
+        heading, rows, lines = self._report()
         return "\n".join([heading, text.columns(rows, "  "), *(f"  {line}" for line in lines)])
 
 

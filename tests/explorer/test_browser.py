@@ -57,7 +57,7 @@ def test_bias_size_keep_remove_and_download(explorer, nmos, table):
     explorer.wait_for_curves(2)
     expect(explorer.page.locator(".legend .role")).to_have_text(["Current", "Kept 1"])
     assert explorer.mark() == pytest.approx([sized.gm_id, sized.id_w], rel=1e-12, abs=0)
-    explorer.hover_on_mark("3.014 A/m")
+    explorer.hover_on_mark("3.014 µA/µm")
 
     (row,) = explorer.download("Operating point CSV")
     assert row == {"device": "generic180:nmos", **{n: str(v) for n, v in sized.to_dict().items()}}

@@ -12,8 +12,8 @@ import gmid
 from gmid.circuits.sketching.draft import Draft, Element, Transistor
 from gmid.circuits.verification import open_loop
 from gmid.circuits.verification.in_vacask import simulate
+from gmid.errors import SimulatorError
 from gmid.simulators import openvaf, vacask
-from gmid.simulators.process import SimulatorError
 from gmid.simulators.raw import read_raw
 
 pytestmark = pytest.mark.usefixtures("vacask_bin")

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import gmid
+from gmid.errors import SimulatorError
 from gmid.quantities import AXES
 from gmid.simulators import vacask
-from gmid.simulators.process import SimulatorError
 
 pytestmark = pytest.mark.usefixtures("vacask_bin")
 

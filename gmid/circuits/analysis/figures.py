@@ -62,10 +62,6 @@ def formatted(name: str, value: float, digits: int = 4) -> str:
     """In designers' units."""
     if np.isnan(value):
         return "none"
-    if name == "area":
-        return f"{value * 1e12:.{digits}g} µm²"
-    if name == "slew_rate":
-        return f"{float(f'{value / 1e6:.{digits}g}'):g} V/µs"
     return engineering(value, FIGURES[name].unit, digits)
 
 

@@ -16,7 +16,7 @@ from gmid.circuits.analysis.devices import Devices
 from gmid.circuits.analysis.edges import RISE
 from gmid.circuits.analysis.network import Network
 
-# Times are in windows. No step crosses a corner of the pulse.
+# Times are in units of one edge's window. No step crosses a corner of the pulse.
 _CORNERS = np.array([0.0, RISE, 1.0, 1.0 + RISE, 2.0])
 _LEVELS = np.array([0.0, 1.0, 1.0, 0.0, 0.0])
 _FIRST_LENGTHS = RISE * np.array([0.1, 0.5, 0.1, 0.5, 0.0])
@@ -106,7 +106,9 @@ class Integrator:
         here, length = self._here.take(rows), (stop - start)[:, None]
 
         guess = (self._rates[rows] + self._curvatures[rows] * length) * length
-        if len(fresh := np.flatnonzero(start == _CORNERS[phases])):  # the past says nothing here
+        if len(
+            fresh := np.flatnonzero(start == _CORNERS[phases])
+        ):  # earlier steps cannot predict past a corner
             own = here.take(fresh)
             guess[fresh] = self._stages(rows[fresh], stop[fresh], own, own)[1]
         guess = (x + guess).clip(-self._slack, self._supply[rows, None] + self._slack) - x

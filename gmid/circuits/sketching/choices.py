@@ -46,19 +46,19 @@ class Choices:
         return variable.value(self._positions[name])
 
 
-def read_fixed(given: Any, leaders: Mapping[str, str]) -> Fixed:
-    """`leaders` maps each transistor to the one whose size it copies, or to itself."""
+def read_fixed(given: Any, sized_like: Mapping[str, str]) -> Fixed:
+    """`sized_like` maps each transistor to the one whose size it copies, or to itself."""
     form = "fix maps transistors to values, as in {'M1': {'gm_id': 20, 'L': '1u'}}."
     if not isinstance(given, Mapping) or not all(isinstance(v, Mapping) for v in given.values()):
         raise InputError(form)
     fixed: Fixed = {}
-    by_upper = {name.upper(): leader for name, leader in leaders.items()}
+    by_upper = {name.upper(): original for name, original in sized_like.items()}
     for name, values in given.items():
-        if (leader := by_upper.get(str(name).upper())) is None:
+        if (original := by_upper.get(str(name).upper())) is None:
             raise UnknownNameError(
-                f"There is no transistor {name!r}. {suggest(str(name), leaders)}"
+                f"There is no transistor {name!r}. {suggest(str(name), sized_like)}"
             )
-        own = fixed.setdefault(leader, {})
+        own = fixed.setdefault(original, {})
         for key, value in values.items():
             key = quantities.find(key).name
             arguments.refuse_unknown(f"fix[{name!r}]", [key], ("gm_id", "ic", "L"))
@@ -66,7 +66,7 @@ def read_fixed(given: Any, leaders: Mapping[str, str]) -> Fixed:
             if number <= 0:
                 raise InputError(f"{key} of {name} must be positive.")
             if own.setdefault(key, number) != number:
-                raise KeywordError(f"{name} matches {leader}, so they cannot differ in {key}.")
+                raise KeywordError(f"{name} matches {original}, so they cannot differ in {key}.")
         if {"gm_id", "ic"} <= own.keys():
-            raise KeywordError(f"gm_id and ic both set the inversion of {leader}. Fix one.")
+            raise KeywordError(f"gm_id and ic both set the inversion of {original}. Fix one.")
     return fixed

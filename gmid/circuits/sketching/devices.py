@@ -31,7 +31,10 @@ def biases(transistor: Transistor, nodes: Mapping[str, Value]) -> dict[str, Valu
 
 
 def leakage(model: Model | None, at: Mapping[str, Value]) -> State:
-    """The part of ID that leaves through the bulk, and its slopes. A cascode cannot hide it."""
+    """The part of ID that leaves through the bulk, and its slopes.
+
+    It bypasses the source, so unlike gds it is not reduced by a cascode, and it limits the gain.
+    """
     if model is None or "idb" not in model.outputs:
         return {}
     finger = {**at, "W": at["W"] / at["nf"]}

@@ -47,7 +47,7 @@ class Problem:
 
     def prepare(self, fix: Any) -> None:
         """Draw the topology to learn its transistors, and again to learn what is left free."""
-        self.fixed = read_fixed(fix, self._draw(Choices({}))[1].leaders)
+        self.fixed = read_fixed(fix, self._draw(Choices({}))[1].sized_like)
         choices = Choices(self.fixed)
         self._draw(choices)
         self.variables = choices.variables

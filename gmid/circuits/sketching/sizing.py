@@ -93,14 +93,17 @@ def size(
             source = bias["vsb"] + (terminals.gate - bias["vsb"] - vgs) / (1 + found["gmb_gm"])
             vgs = terminals.gate - source
 
-    vds = vgs if vds is None else vds if terminals.drain is None else terminals.drain - source
+    if vds is None:  # a diode
+        vds = vgs
+    elif terminals.drain is not None:
+        vds = terminals.drain - source
     held = found["vgs"] + found["gmb_gm"] * (_bias(table, source, vds)["vsb"] - bias["vsb"])
     point = {"L": at["L"], "temp": at["temp"], "W": width, "nf": nf, "vsb": source, "vds": vds}
-    inside = {
+    within_table = {
         "the narrowest width": np.log(width / narrowest) - 1e-3,
         "the largest VDS": _limits(table, "vds")[1] - vds - 0.01,
     }
     if np.ndim(source):
-        inside["the largest VSB"] = _limits(table, "vsb")[1] - source - 0.01
+        within_table["the largest VSB"] = _limits(table, "vsb")[1] - source - 0.01
     state = read_state(table, point | {"vgs": held})
-    return Sized(width, nf, state, source + vgs, source, source + vds, inside)
+    return Sized(width, nf, state, source + vgs, source, source + vds, within_table)

@@ -28,7 +28,7 @@ class Outcome:
     """What drawing a topology yields besides the circuit."""
 
     states: dict[str, State] = field(default_factory=dict)
-    leaders: dict[str, str] = field(default_factory=dict)
+    sized_like: dict[str, str] = field(default_factory=dict)
     """The transistor whose size each one copies, or itself."""
     references: set[str] = field(default_factory=set)
     biased: set[str] = field(default_factory=set)
@@ -186,6 +186,7 @@ class Sketch:
         self._elements.append(Element(f"R{name.removeprefix('R')}", known, other, ohms))
 
     def capacitor(self, name: str, nodes: str, farads: Value) -> None:
+        """A capacitor between the two `nodes`, as in `"out 0"`."""
         one, other = self._nodes(name, nodes, "one other")
         for node in (one, other):
             self._voltage(node)
@@ -223,10 +224,10 @@ class Sketch:
     def _polarity(self, kind: Kind) -> Polarity:
         return "nmos" if (kind == "n") != self._mirrored else "pmos"
 
-    def _add(self, transistor: Transistor, leader: str, state: State) -> None:
+    def _add(self, transistor: Transistor, original: str, state: State) -> None:
         self._transistors[transistor.name] = transistor
         self._outcome.states[transistor.name] = state
-        self._outcome.leaders[transistor.name] = leader
+        self._outcome.sized_like[transistor.name] = original
 
 
 def draw(sketch: Sketch, topology: Topology) -> tuple[Draft, Outcome]:

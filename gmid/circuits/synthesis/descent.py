@@ -189,7 +189,7 @@ class Descent:
         self._axes = axes = _STRIDE * designers_axes(self._slopes((0.0,) * count).terms)
         misses = self._goal.misses(owners, start.slacks)
         prices = np.array([self._goal.prices[name] for name in misses])
-        # In units of their prices, so that SLSQP's guess of the curvature spares them.
+        # Misses are scaled by their prices, or SLSQP's first guess of curvature would damp them.
         relief = np.array([[owner == name for name in misses] for owner in owners]) / np.sqrt(
             prices
         )

@@ -65,9 +65,8 @@ class Composer:
             for part in bench.circuit.elements:
                 if np.ndim(part.value) and np.ptp(part.value):
                     name, value = writing.alterable(part, self.names, prefix), part.value[index]
-                    self.commands.append(
-                        f"alter {name}{' dc' * (name[0] in 'vi')} = {number(value)}"
-                    )
+                    altered = f"{name} dc" if name[0] in "vi" else name
+                    self.commands.append(f"alter {altered} = {number(value)}")
 
     def source(self, prefix: str, name: str) -> str:
         (part,) = (p for p in self._benches[prefix].circuit.elements if p.name == name)

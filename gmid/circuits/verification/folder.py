@@ -5,32 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from gmid import files
+from gmid import files, overwriting
 from gmid.arguments import Floats
 from gmid.circuits.analysis import edges
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import writing
 from gmid.circuits.verification import decks, monte_carlo, steps
-from gmid.errors import FileError
 from gmid.simulators import ngspice
 
 _DRAWS = 50
-
-
-def check_ours(path: Path) -> None:
-    with files.explained("write", path):
-        if path.is_file() and path.stat().st_size:
-            with path.open("rb") as file:
-                if b"written by gmid" not in file.read(400):
-                    raise FileError(
-                        f"{path} exists, and gmid did not write it. Choose another name."
-                    )
-
-
-def write_own(path: Path, text: str) -> None:
-    """Never over a file of the user's, such as the netlist itself."""
-    check_ours(path)
-    files.write_text(path, text)
 
 
 def write(
@@ -52,7 +35,7 @@ def write(
     with files.explained("make the folder", folder):
         folder.mkdir(parents=True, exist_ok=True)
     for name in texts:
-        check_ours(folder / name)
+        overwriting.check(folder / name)
     for name, text in texts.items():
         files.write_text(folder / name, text)
     for name, path in {

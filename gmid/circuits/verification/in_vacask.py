@@ -9,9 +9,8 @@ from gmid.circuits.netlist.circuit import GROUND, OUTPUT
 from gmid.circuits.performance import Performance
 from gmid.circuits.sketching.draft import Draft
 from gmid.circuits.verification import open_loop
-from gmid.errors import warn
+from gmid.errors import SimulatorError, warn
 from gmid.simulators import vacask
-from gmid.simulators.process import SimulatorError
 from gmid.simulators.raw import Vectors
 from gmid.units import engineering
 

@@ -188,7 +188,7 @@ def _vacask(circuit: Draft, models: Models, sources: list[str], sweeps: _Sweeps)
         lines += ["", f"// {heading}"] if parts else []
         for name, terminals, value in parts:
             line = f"{name} ({' '.join(terminals)}) {_VACASK_PARTS[name[0]]}={number(value)}"
-            lines.append(line + " mag=1" * (name == SIGNAL_SOURCE))
+            lines.append(f"{line} mag=1" if name == SIGNAL_SOURCE else line)
     nodesets = [f'    "{node}", {volts}' for node, volts in _nodesets(circuit).items()]
     return [
         *lines,
@@ -222,8 +222,9 @@ def _ngspice(circuit: Draft, models: Models, sources: list[str], sweeps: _Sweeps
     for heading, parts in _parts(circuit).items():
         lines += ["", f"* {heading}"] if parts else []
         for name, terminals, value in parts:
-            line = f"{name} {' '.join(terminals)} {'dc ' * (name[0] in 'VI')}{number(value)}"
-            lines.append(line + " ac 1" * (name == SIGNAL_SOURCE))
+            stated = f"dc {number(value)}" if name[0] in "VI" else number(value)
+            line = f"{name} {' '.join(terminals)} {stated}"
+            lines.append(f"{line} ac 1" if name == SIGNAL_SOURCE else line)
     return [
         *lines,
         "",

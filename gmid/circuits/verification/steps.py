@@ -8,8 +8,8 @@ from gmid.circuits.analysis.edges import Step
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.verification import decks, runs
 from gmid.circuits.verification.decks import Composer, Deck
+from gmid.errors import SimulatorError
 from gmid.models.export.cards import number
-from gmid.simulators.process import SimulatorError
 
 _POINTS = 1000  # for each edge, at least
 # Rounding can shrink the time step until ngspice gives up. Such a condition takes the next set.

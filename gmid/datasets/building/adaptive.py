@@ -143,7 +143,7 @@ class _Axis:
         self.gain = -math.inf
         if by_cell.any():
             self._next, cost = self._with_one_more(int(np.argmax(by_cell)), costs)
-            # One more node can do harm, as where a quadratic becomes a cubic. The next will not.
+            # One more node can raise the error, as where a quadratic becomes a cubic. Two will not.
             saved = max(costs.sum() - cost, 0.1 * by_cell.max())
             self.gain = saved / math.log1p(1 / len(chosen))
 

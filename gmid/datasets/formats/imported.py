@@ -69,7 +69,7 @@ def _judge(path: Path, evidence: Evidence, *, differentiate: bool) -> list[str]:
     given = set(evidence.arrays)
     frozen.check(evidence)
     slopes.check(evidence)
-    # Where ID itself is in doubt, its slopes would only pass the doubt off as a repair.
+    # If ID is in doubt, so are its slopes, and they cannot repair gm or gds.
     trusted = not findings.doubts(evidence.findings, ["id"])
     wanted = [name for name in slopes.DERIVATIVES if trusted and (differentiate or name in given)]
     added = estimates.slopes(path, evidence, wanted)

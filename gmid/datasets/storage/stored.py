@@ -213,7 +213,7 @@ class Stored(Contents):
     def dataset(self) -> "xarray.Dataset":
         import xarray
 
-        # xarray opens the file unguarded, so first meet here whatever it would meet.
+        # xarray has no guard against a damaged file, so first read all that it will read.
         self._read_every_attribute()
         if self.packed and self.header.bytes <= _CHECKED_WHOLE:
             self._refuse(self._damaged_values())

@@ -64,7 +64,7 @@ def _read_values(variable: Any, most_bytes: float) -> None:
     if not variable.size or variable.nbytes > most_bytes or variable.external:
         return
     if variable.chunks is None:
-        # Nothing but its address stands between HDF5 and contiguous values.
+        # Contiguous values have no structure that could be damaged, beyond their address.
         variable[(0,) * variable.ndim if variable.nbytes > _SMALL else ()]
         return
     found = 0

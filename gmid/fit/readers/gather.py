@@ -15,19 +15,22 @@ from gmid.errors import InputError, warn
 from gmid.findings import Finding
 from gmid.fit.measurements import OTHERS, Limit, Measurements, ends
 from gmid.fit.readers import sampled
+from gmid.keywords import suggesting
 from gmid.models.base import Model, Polarity
 from gmid.quantities import AXES, INPUTS
 from gmid.table.opening import open_table, table_from
 from gmid.table.table import Table, findings_of, is_built, polarity_of
 
 Source = files.PathLike | Table | Model | Mapping[str, Any]
+Data = Source | Iterable[Source] | Measurements
 
 _MOST_TABLE_POINTS = 200_000
 _FEWEST_NODES = {"temp": 3, "W": 3, "L": 8, "vsb": 4, "vds": 16}
 
 
+@suggesting
 def read(
-    sources: Source | Iterable[Source] | Measurements,
+    sources: Data,
     *,
     W: Limit = None,
     L: Limit = None,
@@ -35,25 +38,47 @@ def read(
     polarity: Polarity | None = None,
     floor: Limit = None,
     columns: Sequence[str] | None = None,
-    **constants: Limit,
+    vgs: Limit = None,
+    vds: Limit = None,
+    vsb: Limit = None,
+    nf: Limit = None,
+    m: Limit = None,
 ) -> Measurements:
-    """Read a model such as a kit's, tables, sweeps, `.mdm` files, or dictionaries of arrays.
+    """Gather the data of one transistor, for a fit.
 
     Args:
-        W, L, temp: For a file that gives them neither inside nor in its name.
+        sources: One or a list of: a model or its name, which is swept; a table; a sweep or `.mdm`
+            file; a dictionary of arrays by their column names.
+        W: In m, for a file that gives it neither inside nor in its name. A model is swept at it
+            alone.
+        L: Likewise, in m.
+        temp: Likewise, in °C.
         polarity: Needed for a PMOS whose voltages are magnitudes.
-        floor: Currents up to this are left out of a fit. By default it is 1 nA, or more if
+        floor: Currents up to this, in A, are left out of a fit. By default it is 1 nA, or more if
             negative currents show that the noise is higher.
         columns: Names for the columns of the files, as `gmid.open_table` takes them.
-        **constants: A bias, the multiplier `m` or the fingers `nf`, for a file that lacks it.
+        vgs: In V, for a file that lacks it.
+        vds: Likewise.
+        vsb: Likewise.
+        nf: The number of fingers, for a file that lacks it.
+        m: The multiplier, likewise.
+
+    Returns:
+        The points of single fingers, as magnitudes.
+
+    Raises:
+        InputError: If a source lacks a column, or the sources differ in polarity.
+
+    Example:
+        >>> gmid.fit.read("generic180:nmos", W="5u", temp=27).polarity
+        'nmos'
     """
-    arguments.refuse_unknown("read", constants, (*INPUTS, "m", "polarity", "floor", "columns"))
-    given = {"W": W, "L": L, "temp": temp, **constants}
+    given = {"W": W, "L": L, "temp": temp, "vgs": vgs, "vds": vds, "vsb": vsb, "nf": nf, "m": m}
     return gather(sources, given, {}, polarity, floor, columns)
 
 
 def gather(
-    sources: Source | Iterable[Source] | Measurements,
+    sources: Data,
     constants: Mapping[str, Limit],
     usual: Mapping[str, Limit],
     polarity: Polarity | None,

@@ -24,7 +24,7 @@ def kits_folder() -> Path:
     """Where `gmid kit install` puts kits. `GMID_KITS_DIR` moves it."""
     if chosen := os.environ.get("GMID_KITS_DIR"):
         return files.as_path(chosen)
-    if os.environ.get("GMID_CACHE_DIR"):  # whoever moves the cache wants gmid's files in one place
+    if os.environ.get("GMID_CACHE_DIR"):  # kits follow a moved cache, to keep gmid's files together
         return files.cache_folder() / "kits"
     from platformdirs import user_data_path
 

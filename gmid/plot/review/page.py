@@ -6,10 +6,9 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from gmid import files
+from gmid import files, overwriting
 from gmid._version import __version__
 from gmid.circuits import Amplifier, Analysis, summary
-from gmid.circuits.verification.folder import write_own
 from gmid.plot.review.charts import charts
 
 _STYLE = """
@@ -28,7 +27,18 @@ footer { margin-top: 2em; color: #555; font-size: 13px; }
 
 
 def datasheet(amplifier: Analysis | Amplifier, path: files.PathLike) -> None:
-    """Write an amplifier's limits, devices and charts as one HTML page."""
+    """Write an amplifier's limits, devices and charts as one HTML page.
+
+    Args:
+        amplifier: From `size`, `analyse` or `design` of `gmid.circuits`.
+        path: The page.
+
+    Raises:
+        FileError: If it cannot be written, or would replace a file that gmid did not write.
+
+    Example:
+        >>> gmid.plot.datasheet(gmid.circuits.analyse("mine.toml"), "mine.html")
+    """
     analysis = amplifier.analysis if isinstance(amplifier, Amplifier) else amplifier
     name = escape(analysis.solution.circuit.name)
     remarks = "".join(f"<li>{escape(line)}</li>" for line in summary.remarks(analysis))
@@ -47,7 +57,7 @@ def datasheet(amplifier: Analysis | Amplifier, path: files.PathLike) -> None:
         *(_chart(caption, figure) for caption, figure in charts(analysis)),
         f"</div><footer>From {proof}. Written by gmid {__version__}.</footer></html>\n",
     ]
-    write_own(files.as_path(path), "\n".join(lines))
+    overwriting.write_text(path, "\n".join(lines))
 
 
 def _table(rows: summary.Rows) -> str:

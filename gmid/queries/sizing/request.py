@@ -57,7 +57,7 @@ def size(
 
     inputs, line = bias.lay_out(engine, values, shape, diode=diode)
     widest = np.broadcast_to(widest, shape).ravel()
-    with np.errstate(all="ignore"), validity.unjudged():
+    with np.errstate(all="ignore"), validity.without_warnings():
         search = Search(engine, line, roles, inputs, widest, "nf" in values)
         sized = solve(search, on_model=on_model, watch=raster is None)
         branch = _other_branch(sized) or _beyond_peak(sized)

@@ -97,7 +97,7 @@ class Search:
             total = inputs[WIDTH, points] * target.values[points] / value
             fingers = before
             if not self.fixed_fingers:
-                # Late on the count may only rise, or it could flip for ever at a boundary.
+                # Later the number of fingers may only rise, or it could alternate for ever.
                 fingers = np.fmax(self._fingers(total, points), before * (step > 3))
             inputs[WIDTH, points], inputs[FINGERS, points] = total, fingers
 

@@ -55,7 +55,9 @@ def _admit(plan: Plan, tile: Tile, w: Work, inputs: Any, point: int, lane: int) 
     low, high, inside = plan.limits[VGS, 0], plan.limits[VGS, 1], True
     for row in range(VGS):
         value, least, most = tile[INPUTS + row, lane], plan.limits[row, 0], plan.limits[row, 1]
-        slope = plan.vds_slope if row == VDS else plan.vsb_slope if row == VSB else 0.0
+        slope = plan.vds_slope if row == VDS else 0.0
+        if row == VSB:
+            slope = plan.vsb_slope
         if slope == 0.0:
             inside &= least <= value <= most
         else:

@@ -61,7 +61,7 @@ def _scaled(c: Card[Value], at: Trace) -> tuple[Value, Value, Value, Value, Valu
     gap_shift = where(abs(warming) > 0.0, band_gap(kelvin) - band_gap(nominal), 0.0)
     phi_shift = (c.phi - band_gap(nominal)) * warming - 3.0 * ut * log_ratio + gap_shift
     phi = c.phi + phi_shift
-    at.alarm(FINISH, phi < _TINY)  # heat has used it up
+    at.alarm(FINISH, phi < _TINY)  # PHI falls with temperature, and must stay positive
     root, slope = body_root(phi, at.vsb)
     vt = c.vto + 0.5 * (phi_shift - c.sign * gap_shift) + c.gamma * (root - sqrt(c.phi))
     beta = c.kp * exp(-1.5 * log_ratio) * at.width / (at.length - 2.0 * c.ld)

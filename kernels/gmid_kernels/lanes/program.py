@@ -12,7 +12,7 @@ from gmid_kernels.lanes.trace import Form, Source
 from gmid_kernels.native import forking
 from gmid_kernels.native.code import Code
 
-# With so many lanes, the rows in use about fill a first-level cache of 32 kB.
+# With so many lanes, the rows that a stage uses fit the processor's first cache.
 POINTS = Form(lanes=64)
 POINTS_AT_ONE_TEMPERATURE = POINTS._replace(one_temperature=True)
 GRID = Form(lanes=80, on_grid=True)

@@ -33,7 +33,9 @@ def _along(
     if count < 2:
         return 1.0
     first = max(lowest, min(w.nearest[axis] - count // 2, plan.axes[axis].size - count))
-    exponent = spec.width_power if axis == WIDTH else spec.vds_power if axis == VDS else 0
+    exponent = spec.width_power if axis == WIDTH else 0
+    if axis == VDS:
+        exponent = spec.vds_power
     difference, product, farthest = 0.0, 1.0, 0.0
     for k in range(first, first + count):
         value = data[at + k * stride] / power(nodes[start + k].unit, exponent)

@@ -33,7 +33,9 @@ _WIDEST_SPAN = 0.17  # of five nodes of VGS, in volts, over which ln gds has a r
 @routine(inlined=True)
 def power(base: float, exponent: int) -> float:
     """For the exponents 0, 1 and 2."""
-    return 1.0 if exponent == 0 else base if exponent == 1 else base * base
+    if exponent == 0:
+        return 1.0
+    return base if exponent == 1 else base * base
 
 
 @routine(inlined=True)

@@ -18,7 +18,7 @@ DERIVATIVES = {"gm": ("vgs", 1), "gds": ("vds", 1), "gmb": ("vsb", -1)}
 
 # As ln(derivative/slope). Simulators report derivatives from inside the series resistances.
 _WRONG, _DOUBTFUL, _GLITCH = 0.2, 0.08, 0.7
-_NARROW = 0.7  # a cell whose bounds are further apart cannot vouch for anything
+_NARROW = 0.7  # a cell whose bounds are further apart is too coarse to check
 _SHARP = 0.5
 _FAR = 50.0
 _REMEDY = "Check the columns' names, units and multiplier"
