@@ -128,7 +128,8 @@ def trim(room: float = 0.0) -> None:
     for entry in sorted(found, key=lambda entry: entry.part != "tables"):
         if excess <= 0 or (room > limit() and entry.part != "tables"):
             break
-        if _remove(entry.path):
+        # A table in use goes once it is free, so no small file need make way for it.
+        if _remove(entry.path) or entry.part == "tables":
             excess -= entry.size
 
 

@@ -32,8 +32,9 @@ def html_table(rows: Sequence[Sequence[str]], *, headed: bool = True) -> str:
 
 def html(heading: str, tables: Iterable[str], remarks: Iterable[str] = ()) -> str:
     """A result in a notebook's cell. Its classes keep MathJax off any `$` in a user's names."""
+    above = f"<p><b>{escape(heading)}</b></p>" if heading else ""
     below = "".join(f"<p>{escape(line)}</p>" for line in remarks)
-    parts = f"<p><b>{escape(heading)}</b></p>{''.join(tables)}{below}"
+    parts = f"{above}{''.join(tables)}{below}"
     return f'<div class="gmid tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{parts}</div>'
 
 

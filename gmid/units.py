@@ -13,6 +13,7 @@ _EXPONENTS = {
 }
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.ASCII)
 _UNPREFIXED = ("", "°C", "dB", "°", "%", "S/A")
+_SPELLINGS = {"V/√Hz": ("V", "V/rtHz", "V/sqrt(Hz)")}
 _MICROMETRE = 1e-6
 _WITHOUT_PREFIX = {"V/s": ("V/µs", 1e-6), "m²": ("µm²", 1e12), "m/A": ("µm/µA", 1.0)}
 
@@ -22,6 +23,21 @@ def customary(unit: str) -> tuple[str, float]:
     if unit.endswith("/m"):
         return f"{unit.removesuffix('m')}µm", _MICROMETRE
     return _WITHOUT_PREFIX.get(unit, (unit, 1.0))
+
+
+def _exponent(suffix: str, unit: str) -> int | None:
+    """The power of ten that takes a number with this suffix to `unit`."""
+    if suffix in _EXPONENTS:
+        return _EXPONENTS[suffix]
+    if unit == "m²":  # its prefix is squared too
+        square = re.fullmatch(r"(.?)m(?:²|\^?2)", suffix)
+        return 2 * _EXPONENTS[square[1]] if square and square[1] in _EXPONENTS else None
+    for spelling in (unit, *_SPELLINGS.get(unit, ())):
+        if (prefix := suffix.removesuffix(spelling)) in _EXPONENTS:
+            return _EXPONENTS[prefix]
+    shown, factor = customary(unit)  # so that what gmid prints can be typed in again
+    prefix = re.sub("[uμ]", "µ", suffix).removesuffix(shown)
+    return _EXPONENTS[prefix] - round(math.log10(factor)) if prefix in _EXPONENTS else None
 
 
 def parse(text: str, name: str, unit: str = "") -> float:
@@ -37,13 +53,8 @@ def parse(text: str, name: str, unit: str = "") -> float:
             if suffix in ("", "C", "°C"):
                 return float(digits)
             raise InputError(f"{name} = {text!r} is not in °C. Write it as in 27 or -40.")
-        for prefix in (suffix, suffix.removesuffix(unit)):
-            if prefix in _EXPONENTS:
-                return float(Decimal(digits).scaleb(_EXPONENTS[prefix]))
-        shown, factor = customary(unit)  # so that what gmid prints can be typed in again
-        prefix = re.sub("[uμ]", "µ", suffix).removesuffix(shown)
-        if prefix in _EXPONENTS:
-            return float(Decimal(digits).scaleb(_EXPONENTS[prefix] - round(math.log10(factor))))
+        if (exponent := _exponent(suffix, unit)) is not None:
+            return float(Decimal(digits).scaleb(exponent))
     raise InputError(
         f"{name} = {text!r} is not a number{f' in {unit}' if unit else ''}. "
         "Write it as in 0.5, 5e-7, 0.5u or 2meg."

@@ -1,4 +1,4 @@
-"""Install gmid into `.venv`, build a table, and size a transistor from it."""
+"""Install gmid into `.venv`, and size a transistor on a bundled technology."""
 
 from environment import BIN, install, run
 

@@ -31,8 +31,10 @@ def run_console(block, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys, request):
-    if re.search(r"gmid kit install|ihp-sg13g2", page.read_text(encoding="utf-8")):
-        request.getfixturevalue("kits")
+    needs = {"kits": r"gmid kit install|ihp-sg13g2", "ngspice": r"\$ gmid amp \S+\.toml .*--verify"}
+    for tool, sign in needs.items():
+        if re.search(sign, page.read_text(encoding="utf-8")):
+            request.getfixturevalue(tool)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     names = {}
@@ -53,7 +55,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
             run_console(block, capsys)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

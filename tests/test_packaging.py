@@ -7,12 +7,16 @@ from pathlib import Path
 
 import pytest
 
+import gmid
+
 ROOT = Path(__file__).parent.parent
 
 
 def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, nmos):
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT]
+    # This makes the source distribution, and the wheel from that.
+    build = [sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
+    assert (tmp_path / f"gmid-{gmid.__version__}.tar.gz").stat().st_size < 10e6
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)
@@ -38,6 +42,11 @@ def test_the_wheel_runs_the_main_job_outside_the_checkout(tmp_path, nmos):
     point = nmos.evaluate(**{name: answer[name] for name in ("L", "W", "vgs", "vds")})
     assert (point.gm, point.gm_id) == pytest.approx((1e-3, 15), rel=1e-3, abs=0)
     assert sorted(site.rglob("*")) == installed  # so a read-only install works too
+
+
+def test_the_citation_is_of_this_version():
+    lines = (ROOT / "CITATION.cff").read_text(encoding="utf-8").splitlines()
+    assert f"version: {gmid.__version__}" in lines
 
 
 def test_help_loads_no_heavy_library():

@@ -15,6 +15,9 @@ from gmid.units import engineering, parse
         *((text, "Hz", 2e6) for text in ("2M", "2meg", "2MEG", "2MHz", "2e3k")),
         ("1m", "m", 1e-3),
         ("1mm", "m", 1e-3),
+        *((text, "m²", 50e-12) for text in ("50p", "50um2", "50 µm²", "50um^2", "5e-5mm2")),
+        *((text, "V/√Hz", 8e-8) for text in ("80n", "80nV", "80 nV/√Hz", "80nV/rtHz")),
+        *((text, "V/s", 1e7) for text in ("10M", "10MV/s", "10V/us", "10 V/µs")),
         ("1f", "F", 1e-15),
         ("1F", "F", 1),
         ("−25mV", "V", -0.025),
@@ -54,3 +57,19 @@ def test_engineering(value, unit, text):
 def test_what_is_printed_reads_back(exponent, sign, unit):
     value = sign * 10**exponent
     assert parse(engineering(value, unit), "x", unit) == pytest.approx(value, rel=5.1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("value", "unit", "text"),
+    [
+        (3.099, "A/m", "3.099 µA/µm"),
+        (0.0125, "A/m", "12.5 nA/µm"),
+        (46.5, "S/m", "46.5 µS/µm"),
+        (19.12e6, "V/s", "19.12 V/µs"),
+        (2.5e9, "V/s", "2500 V/µs"),
+        (50e-12, "m²", "50 µm²"),
+    ],
+)
+def test_designers_units_are_printed_and_read_back(value, unit, text):
+    assert engineering(value, unit) == text
+    assert parse(text, "x", unit) == pytest.approx(value, rel=1e-12, abs=0)

@@ -225,7 +225,7 @@ class Analysis:
 
     @functools.cached_property
     def devices(self) -> Mapping[str, OperatingPoint]:
-        """Each transistor at the nominal condition: one of `m` copies, from its lower end."""
+        """Each transistor at the nominal condition, as one of `m` copies, from its lower end."""
         solution, points = self.solution, {}
         for t, (vgs, vds, vsb) in zip(
             solution.circuit.transistors, solution.devices.biases[:, 0].T, strict=True

@@ -35,6 +35,7 @@ _KEYS = {
     **dict.fromkeys(("include", "unsaturated"), list[str]),
     **dict.fromkeys(("conditions", "limits", "pins", "devices", "params", "free"), dict),
 }
+_LARGEST_AREA = 1e-6  # m², past which it is in the wrong unit
 _OPTIONS = {
     **dict.fromkeys(("noise", "cmrr_db", "psrr_db"), ("at",)),
     "output_noise": ("from", "to"),
@@ -220,6 +221,10 @@ def check_levels(at: Conditions) -> None:
 def check_limit(name: str, limit: Limit) -> None:
     if limit.least > limit.most or limit.sigmas < 0:
         raise InputError(f"The limit {name} needs min up to max, and sigmas from 0.")
+    if name == "area" and _LARGEST_AREA < limit.most < np.inf:
+        raise InputError(
+            f'area.max = {limit.most:g} m² is far too large. Write 50 µm² as 50e-12 or "50um2".'
+        )
     if limit.spread != np.inf and not 0 < limit.spread < 1:
         raise InputError(f"{name}.spread is σ as a share of the figure, as in 0.02 for 2 %.")
     if limit.needs_sigma and name in (*OF_A_STEP, "offset_sigma"):
@@ -234,7 +239,7 @@ def _limits(table: Mapping[str, Any]) -> tuple[dict[str, Limit], dict[str, float
         if not isinstance(given, dict) or not given.keys() & {"min", "max", "spread"}:
             raise InputError(f"The limit {name} needs min or max, as in {name} = {{ min = 1 }}.")
         toml.checked(f"The limit {name}", given, dict.fromkeys(own, object))
-        unit = FIGURES[name].unit.partition("/")[0]
+        unit = FIGURES[name].unit
         least, most, sigmas, spread = (
             arguments.number(f"{name}.{key}", given[key], unit) if key in given else default
             for key, default in zip(own, Limit(), strict=False)

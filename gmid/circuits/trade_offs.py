@@ -111,7 +111,7 @@ def trade_off(
     """
     spec = spec_file.read(files.as_path(specification))
     name, end = _swept(spec, limit)
-    numbers = np.atleast_1d(arguments.numbers(name, values, FIGURES[name].unit.partition("/")[0]))
+    numbers = np.atleast_1d(arguments.numbers(name, values, FIGURES[name].unit))
     if numbers.ndim != 1 or not 1 < len(numbers) <= MOST_VALUES:
         raise InputError(f"A trade-off needs a list of 2 to {MOST_VALUES} values of {name}.")
     eased = [spec.limits[name]._replace(**{_FIELDS[end]: float(value)}) for value in numbers]

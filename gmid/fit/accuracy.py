@@ -21,7 +21,7 @@ from gmid.units import engineering
 BODY_BIAS = "with body bias"
 
 _FEWEST_POINTS = 5
-_IN_DOUBT = 0.25  # a median error, if it is over twice the aim too
+_IN_DOUBT = 0.25  # a median error
 _JUDGED_AT_ONCE = 30_000
 _CONCERNS = {"id": ("id",), "gm_id": ("gm",), "gm_gds": ("gds",), "gds_id": ("gds",)}
 _CONCERNS |= {"gmb_gm": ("gmb",), "sigma_id": ("idvar",)}
@@ -126,7 +126,7 @@ class Accuracy:
         found = []
         for one, text, worst in self.misses():
             said = plain(f"against its data, {text}")
-            if worst > max(_IN_DOUBT, 2 * one.aim):
+            if worst > _IN_DOUBT:
                 found.append(Finding("doubt", said, _CONCERNS.get(one.name, one.needs)))
         if text := self.body_effect():
             usual = float(self._data["vsb"][self.places.usual_vsb].max())

@@ -47,7 +47,7 @@ class HandNumbers:
 
     @property
     def lengths(self) -> dict[float, dict[str, float]]:
-        """For each length: `n`, `ispec`, `vt0` and `lsat`, in SI units. VT0 is a magnitude."""
+        """Each length's `n`, `ispec`, `vt0` and `lsat`, in SI units. VT0 is a magnitude."""
         return {length: dict(own.numbers) for length, own in self.each.items()}
 
     @property

@@ -47,20 +47,20 @@ class Outcome:
     """The fitted parameters that ended at a bound of their physical range."""
     error: Error
     errors: Mapping[Device, Mapping[str, Error]]
-    """For each device (W, L, temp): "all", and each region of inversion that it has points in."""
+    """By device (W, L, temp), and then "all" or a region of inversion that it has points in."""
     quantities: Mapping[str, Mapping[str, Error]]
-    """For each quantity that the data has, and each region of inversion: the error in saturation,
+    """The error of each quantity that the data has, by region of inversion, in saturation and
     at the lowest VSB and the temperature nearest 27 °C."""
     elsewhere: Mapping[str, Mapping[str, Error]]
     """Likewise for ID with body bias, at other temperatures, and in triode."""
     limits: Sequence[str]
     """Where the model cannot follow the device, in words."""
     bin_edges: Mapping[str, Sequence[float]] = field(default_factory=dict)
-    """EKV 2.6: the lengths and widths at which its bins meet. A single card has none."""
+    """The lengths and widths at which the bins of an EKV 2.6 fit meet. A single card has none."""
     steps: Mapping[str, Mapping[str, float] | str] = field(default_factory=dict)
-    """EKV 2.6: what each step of the pinch-off method found, or why it could not run."""
+    """What each step of the pinch-off method for EKV 2.6 found, or why it could not run."""
     lengths: Mapping[float, Mapping[str, float]] = field(default_factory=dict)
-    """sEKV: the four parameters of each length on its own."""
+    """The four parameters of an sEKV fit, for each length on its own."""
 
     @property
     def poor(self) -> str:

@@ -57,7 +57,7 @@ class Values(tuple[V, ...], NamedQuantities[V]):
 
     def _repr_html_(self) -> str:
         arrays = {name: np.asarray(self[name]) for name in self._names}
-        return text.html_table(printing.sweep_rows(arrays))
+        return text.html("", [text.html_table(printing.sweep_rows(arrays))])
 
     def __repr__(self) -> str:
         return f"Values({', '.join(f'{name}={self[name]!r}' for name in self._names)})"

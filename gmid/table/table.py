@@ -70,7 +70,7 @@ class Table:
 
     @property
     def findings(self) -> tuple[str, ...]:
-        """What is known of its data: where it came from, what was repaired, and any doubts."""
+        """Where its data came from, what was repaired, and any doubts."""
         return tuple(map(str, self._contents.findings))
 
     @functools.cached_property

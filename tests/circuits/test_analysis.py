@@ -266,6 +266,7 @@ def test_a_fault_names_its_line_or_node(spec, tmp_path, old, new, message):
         (f"{MILLER}vcm = 1.7", "", "vcm = 1.7 V must lie between"),
         (f"{MILLER}feedback = 'unity'", "", "feedback must be"),
         (MILLER, "gain = { min = 60 }", "Did you mean 'gain_db'"),
+        (MILLER, "area = { max = '50u' }", "far too large"),
         (MILLER, "gain_db = 60", "needs min or max"),
         (MILLER, "bandwidth = { min = 1 }", "needs feedback"),
     ],

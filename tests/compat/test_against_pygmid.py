@@ -1,15 +1,13 @@
 """The real pygmid and gmid read the same files, and answer the same calls."""
 
-import warnings
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from gmid.compat import Lookup
+from requiring import imported
 
-with warnings.catch_warnings(action="ignore"):
-    pygmid = pytest.importorskip("pygmid")
+pygmid = imported("pygmid", "install the dev extra")
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:::pygmid.*", "ignore:The table's .* axis is too coarse"

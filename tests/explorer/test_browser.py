@@ -1,20 +1,17 @@
 """The page in real headless Chromium."""
 
-import os
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from explorer.driver import Explorer, chromium, find_chromium, serving
 from gmid import quantities
+from requiring import require
 
 
 @pytest.fixture(scope="module")
 def running():
-    if find_chromium() is None:
-        reason = "install Chromium, or set GMID_TEST_BROWSER to its path"
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+    require(find_chromium(), "install Chromium, or set GMID_TEST_BROWSER to its path")
     with serving() as (_, address), chromium() as browser:
         yield browser, address
 

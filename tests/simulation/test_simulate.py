@@ -1,5 +1,4 @@
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -129,7 +128,7 @@ def test_the_written_netlist_runs_as_it_stands(nmos, pmos, vacask_bin, tmp_path)
     assert response == close(simulate(circuit, models, **SWEEPS).response, 1e-6)
 
 
-@pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+@pytest.mark.usefixtures("ngspice")
 def test_the_ngspice_bench_with_a_built_in_transistor(nmos, tmp_path):
     """Not every ngspice has OSDI, so a square-law device stands in for the module."""
     circuit = replace(resistor_loaded(nmos)[0], temp=27, vin=0.5 + np.sqrt(2 * 4.5e-6 / 8e-4))

@@ -1,6 +1,7 @@
 """The exported module in VACASK, against the golden points and against `evaluate`."""
 
 import csv
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import gmid
 from gmid.errors import SimulatorError
 from gmid.quantities import AXES
 from gmid.simulators import vacask
+from requiring import imported
 
 pytestmark = pytest.mark.usefixtures("vacask_bin")
 
@@ -180,9 +182,10 @@ def test_a_finger_must_leave_a_channel():
         probe(load("epfl500_nmos"), point)
 
 
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="VerilogAE has no later wheel")
 @pytest.mark.parametrize("device", ["epfl500_nmos", "generic180_pmos"])
 def test_verilogae_retrieves_the_stored_quantities(device, tmp_path):
-    verilogae = pytest.importorskip("verilogae")
+    verilogae = imported("verilogae", "install the dev extra")
     model = load(device).replace(rsh=0)
     (tmp_path / "m.va").write_text(model.to_verilog_a())
     module = verilogae.load(str(tmp_path / "m.va"))

@@ -40,9 +40,9 @@ RULES = {
     "gbw": Rule("gbw", "Hz", 1, None, 0.008),
     "phase_margin": Rule("phase_margin", "°", 1, 30.0, 0.015),
     "slew_rate": Rule("slew_rate", "V/s", 1, None, 0.002),
-    "noise": Rule("noise", "V", -1, None, 0.01),
+    "noise": Rule("noise", "V/√Hz", -1, None, 0.01),
     "swing": Rule("swing", "V", 1, 0.5, 0.002),
-    "max_area": Rule("area", "", -1, None, 0.002),
+    "max_area": Rule("area", "m²", -1, None, 0.002),
     "saturation_margin": Rule("saturation_margin", "V", 1, 0.2, 0.01),
 }
 

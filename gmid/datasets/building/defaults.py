@@ -1,4 +1,4 @@
-"""The usual grid of a model: dense where its curves bend, and under 500 MB.
+"""The usual grid of a model: dense where its curves bend.
 
 It sets the extent of every default table, and the places among which nodes are chosen.
 
