@@ -64,6 +64,13 @@ def test_a_transistor_is_sized_at_four_kelvin(cold):
     assert_allclose([op.gm, op.gm_id], [1e-3, 40], rtol=1e-9)
 
 
+def test_a_slope_factor_that_falls_below_one_warns(cold):
+    with pytest.warns(gmid.GmidWarning, match="falls below 1 under 34 K"):
+        falling = cold.replace(nex=0.12)
+    below, above = falling.evaluate(**AT, vgs=0.8, temp=np.array([33, 35]) - 273.15).gmb
+    assert below < 0 < above
+
+
 def test_cards_keep_the_law_and_earlier_ones_have_none(cold, tmp_path):
     card = tmp_path / "c.lib"
     for dialect in ("spice", "osdi"):

@@ -1,7 +1,10 @@
 """Slew rate and settling on both edges of a step, by gmid's own transient analysis."""
 
+import math
+
 import numpy as np
 
+from gmid import runtime
 from gmid.arguments import Floats
 from gmid.circuits.analysis import bias, edges
 from gmid.circuits.analysis.banks import Indices
@@ -13,6 +16,8 @@ from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist.circuit import SIZES, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions
 from gmid.errors import GmidError, InputError
+
+_ROWS_IN_A_BATCH = 14  # enough that a step's time goes to the models, which release the GIL
 
 
 def steps(solution: Solution, step: float, windows: Floats) -> list[Step]:
@@ -26,7 +31,13 @@ def steps(solution: Solution, step: float, windows: Floats) -> list[Step]:
     usable = np.flatnonzero(solution.settled & np.isfinite(windows) & (windows > 0)).tolist()
     keys, first = _keys(solution.circuit, at, windows), dict[tuple[object, ...], int]()
     alike = {row: first.setdefault(keys[row], row) for row in usable}
-    found = _each(solution, at, step, windows, np.array(list(first.values()), np.int64))
+    rows = np.array(list(first.values()), np.int64)
+    parts = runtime.spread(
+        lambda start, stop: _each(solution, at, step, windows, rows[start:stop]),
+        len(rows),
+        math.ceil(len(rows) / max(round(len(rows) / _ROWS_IN_A_BATCH), 1)) or 1,
+    )
+    found = {row: own for part in parts for row, own in part.items()}
     return [found[alike[row]] if row in alike else _failed() for row in range(len(at))]
 
 

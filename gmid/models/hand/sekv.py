@@ -44,6 +44,7 @@ _NEEDS = {
     "cox": ("sfl", "cgg", "cgs", "cgd", "cdg", "csg", "cdd", "css"),
 }
 _FOUR_KELVIN = -269.15
+_LIQUID_HELIUM = 4.0  # kelvins
 _USUAL_COX = 8e-3  # sets the default table of a card that states neither COX nor its scope
 
 
@@ -84,12 +85,23 @@ class Sekv(HandModel):
                 f"{self.name} is a PMOS with VT0 = {vt0:g} V, so it conducts at VGS = 0. sEKV "
                 f"takes magnitudes: an ordinary PMOS has VT0 = {-vt0:g}."
             )
+        if self._has_cold_law and (nex := self._parameters["nex"]) > 0:
+            n = max(float(self._law("n", np.array(1e-6))), 1.0)
+            kelvins = (self._parameters["tnom"] + ZERO_CELSIUS) * n ** (-1 / nex)
+            if kelvins > _LIQUID_HELIUM:
+                warn(
+                    f"With NEX = {nex:g}, the slope factor of {self.name} falls below 1 under "
+                    f"{kelvins:.0f} K, where gmb then turns negative. For use there, set NEX = 0."
+                )
         return self
 
     @property
+    def _has_cold_law(self) -> bool:
+        return any(self._parameters[name] != known.DEFAULTS[name] for name in known.COLD_LAW)
+
+    @property
     def coldest(self) -> float:
-        has_law = any(self._parameters[name] != known.DEFAULTS[name] for name in known.COLD_LAW)
-        return -ZERO_CELSIUS if has_law else super().coldest
+        return -ZERO_CELSIUS if self._has_cold_law else super().coldest
 
     def _law(self, law: str, lengths: Floats) -> Floats:
         a, b, c, l0 = (self._laws[name] for name in known.terms(law))
