@@ -6,7 +6,7 @@ a multiple of that time, once with every candidate at every condition, and once 
 at the few that bind. Its formula for the σ of offset is checked on gmid's design.
 
 One judge takes each best design to every condition. Its figures are ngspice's, in gmid's benches,
-but for the area and the σ of offset, which are gmid's own.
+but for the area, the sigmas and VDS − VDSAT, which are gmid's own.
 """
 
 import argparse
@@ -78,7 +78,7 @@ def analysis_of(buffer: Buffer, folder: Path) -> Analysis:
 
 
 def verdict(analysis: Analysis) -> list[str]:
-    """The nominal current, and the worst value of each limit that is missed."""
+    """The nominal current, two figures that no limit holds, and each limit that is missed."""
     solution = analysis.solution
     responses = runs.small_signal(solution, shown=False)
     simulated = figures.measure(responses, solution.circuit, solution.at, solution.setup)
@@ -88,7 +88,12 @@ def verdict(analysis: Analysis) -> list[str]:
         margins = limit.margins(found[name])
         if margins.min() < 0:
             missed.append(f"{name} {figures.formatted(name, found[name][np.argmin(margins)])}")
-    return [engineering(found["current"][0], "A"), ", ".join(missed) or "none"]
+    return [
+        engineering(found["current"][0], "A"),
+        engineering(found["saturation_margin"].min(), "V", 2),
+        f"{100 * analysis.sigmas['current'] / found['current'][0]:.1f} %",
+        ", ".join(missed) or "none",
+    ]
 
 
 def print_passes(analysis: Analysis, gmid_seconds: float, folder: Path, rounds: int) -> None:
@@ -136,7 +141,15 @@ def compare(factor: float, seeds: int, rounds: int, folder: Path) -> None:
             rows.append(row_of(name, outcome, folder))
     print_table(
         f"The best designs at all {len(spec.conditions)} conditions, for {factor:g}× gmid's time",
-        ["", "time", "candidates simulated", "current", "limits missed"],
+        [
+            "",
+            "time",
+            "candidates simulated",
+            "current",
+            "least VDS − VDSAT",
+            "σ of current",
+            "missed",
+        ],
         rows,
     )
 

@@ -18,7 +18,8 @@ def read(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(files.read_text(path, most_bytes=MOST_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        advice = 'A name, or a number with a suffix, needs quotes, as in cl = "1p".'
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
 
 
 @contextlib.contextmanager

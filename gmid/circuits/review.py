@@ -119,6 +119,11 @@ class Analysis:
         return studies.gain_at(self.solution, np.array(studies.swing(self.solution)))
 
     @functools.cached_property
+    def usable_swing(self) -> tuple[float, float]:
+        """The part of it in which the gain is within 6 dB of the nominal one."""
+        return studies.usable_swing(self.solution, float(self.figures["gain_db"][0]))
+
+    @functools.cached_property
     def sigmas(self) -> dict[str, float]:
         """Of each figure by mismatch, at the nominal condition."""
         return studies.sigmas(self.solution, 0, {})
@@ -194,7 +199,19 @@ class Analysis:
             if isinstance(source, Model):
                 own += validity.cold_doubts(source.coldest, solution.at.temp)
             found += [f"{source.name}: {f.text}" for f in own if f.kind == "doubt"]
-        return list(dict.fromkeys([*found, *self._refusals]))
+        return list(dict.fromkeys([*found, *self._refusals, *self._overvoltages()]))
+
+    def _overvoltages(self) -> list[str]:
+        """By the supply, since at start-up or in a large step any transistor may see all of it."""
+        vdd, found = float(self.solution.at.vdd.max()), []
+        for model in (source for source in self.sources if isinstance(source, Compiled)):
+            if vdd > (model.origin.highest_vdd or np.inf) * (1 + 1e-9):
+                found.append(
+                    f"{model.origin.device} is made for {model.origin.vdd:g} V, and a supply of "
+                    f"{vdd:g} V may destroy it. gmid kit list {model.origin.source} shows other "
+                    'devices; name them as in nmos = "...".'
+                )
+        return found
 
     @functools.cached_property
     def _refusals(self) -> list[str]:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gmid.circuits.sizing import Design
 
 _SUFFIXES = {-15: "f", -12: "p", -9: "n", -6: "u", 3: "k", 6: "Meg", 9: "G"}
+_LEAST_IN_MICROMETRES = 0.02  # a smaller value is a width in metres, and reads best as 1248u
 _AT_A_BOUND, _GAVE_WAY = 0.005, 0.02
 
 
@@ -29,6 +30,8 @@ def status(spec: Specification, stage: str, best: Visit, binding: int) -> str:
 
 def _as_in_spice(value: float) -> str:
     power = 3 * math.floor(math.log10(abs(value) or 1) / 3)
+    if 1e-3 <= value < _LEAST_IN_MICROMETRES:
+        power = -6
     if power not in _SUFFIXES:
         return f"{value:.9g}"
     return f"{value / 10**power:.9g}{_SUFFIXES[power]}"
@@ -57,10 +60,12 @@ def notes(design: "Design", search: Search) -> list[str]:
 
 
 def _redrawn(design: "Design", search: Search) -> list[str]:
-    """A netlist's own lines no longer say how these are drawn."""
-    pairs = zip(design.solution.circuit.transistors, search.problem.folds, strict=True)
+    """The parameters alone no longer say how these are drawn."""
+    pairs = list(zip(design.solution.circuit.transistors, search.problem.folds, strict=True))
     if split := [t.name for t, fold in pairs if fold.parts > 1 and t.place]:
         return [f"Split into the fingers and units above, unlike the netlist: {', '.join(split)}."]
+    if split := [t.name for t, fold in pairs if fold.parts > fold.nf]:
+        return [f"Too wide for one device, so split into the copies above: {', '.join(split)}."]
     return []
 
 
@@ -109,9 +114,11 @@ def _stated(design: "Design", search: Search, name: str) -> str:
 
 def conflict(design: "Design", search: Search, found: Conflict) -> str:
     lines = [f"No {design.solution.circuit.name} was found that meets this specification."]
+    missed = []
     for name, limit in design.limits.items():
         margins = design.margins(name)
         if margins[worst := int(np.argmin(margins))] < 0:
+            missed.append(name)
             best = formatted(name, design.figures[name][worst], 3)
             if limit.needs_sigma:
                 sigma = formatted(name, design.limit_sigmas[name][worst], 2)
@@ -119,7 +126,13 @@ def conflict(design: "Design", search: Search, found: Conflict) -> str:
             where = _at(design, [worst])
             lines.append(f"  Missed: {_stated(design, search, name)}. The best is {best}{where}.")
     lines += [f"  {fault}" for fault in design.faults]
+    among_the_missed = set(missed) & found.opponents.keys() if len(missed) > 1 else set()
+    if among_the_missed:
+        lines.append("  These conflict with each other.")
     for name, conditions in found.opponents.items():
+        # The user cannot ease a rule, and it gives way by itself.
+        if name in among_the_missed or name in search.problem.rules:
+            continue
         where = "" if name in ("area", "drawable") else _at(design, conditions)
         lines.append(f"  In conflict with: {_stated(design, search, name)}{where}.")
     if found.bounds:

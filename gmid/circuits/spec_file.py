@@ -35,7 +35,7 @@ _KEYS = {
     **dict.fromkeys(("include", "unsaturated"), list[str]),
     **dict.fromkeys(("conditions", "limits", "pins", "devices", "params", "free"), dict),
 }
-_LARGEST_AREA = 1e-6  # m², past which it is in the wrong unit
+_LARGEST_AREA, _MOST_DECIBELS = 1e-6, 250.0  # past these, a limit is in the wrong unit
 _OPTIONS = {
     **dict.fromkeys(("noise", "cmrr_db", "psrr_db"), ("at",)),
     "output_noise": ("from", "to"),
@@ -221,6 +221,10 @@ def check_levels(at: Conditions) -> None:
 def check_limit(name: str, limit: Limit) -> None:
     if limit.least > limit.most or limit.sigmas < 0:
         raise InputError(f"The limit {name} needs min up to max, and sigmas from 0.")
+    if FIGURES[name].unit == "dB" and limit.least > _MOST_DECIBELS:
+        raise InputError(f"{name}.min = {limit.least:g} is in dB, as in 60 for a ratio of 1000.")
+    if name in ("gbw", "bandwidth") and 0 < limit.least < 1:
+        raise InputError(f'{name}.min = {limit.least:g} Hz is far too low. Mega is "M", not "m".')
     if name == "area" and _LARGEST_AREA < limit.most < np.inf:
         raise InputError(
             f'area.max = {limit.most:g} m² is far too large. Write 50 µm² as 50e-12 or "50um2".'
@@ -232,6 +236,8 @@ def check_limit(name: str, limit: Limit) -> None:
 
 
 def _limits(table: Mapping[str, Any]) -> tuple[dict[str, Limit], dict[str, float]]:
+    if misplaced := sorted(table.keys() & _KEYS.keys()):
+        raise InputError(f"{misplaced[0]} stands under [limits]. Move it above the first [table].")
     arguments.refuse_unknown("[limits]", table, FIGURES)
     limits, options = {}, dict[str, float]()
     for name, given in table.items():

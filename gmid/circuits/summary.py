@@ -1,5 +1,6 @@
 """An analysis as tables, which the terminal, JSON and the datasheet all show."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,6 +25,9 @@ _LESS_IS_BETTER = (
     *("noise", "flicker_corner", "error", "output_noise", "settling_time", "offset_sigma"),
     *("current", "area"),
 )
+_IDLE = 300
+_MAY_VANISH = ("error", "flicker_corner")
+_LOW_MARGIN = 45.0
 _BSIM_NOISE = (
     "gmid's noise is that of BSIM 4.8. ngspice uses the card's own version, and BSIM 4.5 has less "
     "thermal noise."
@@ -141,10 +145,33 @@ def swing_line(analysis: "Analysis") -> str:
     level, (levels, gains) = analysis.figures["output_level"][0], analysis.swing
     edges = " and ".join(engineering(edge, "V", 3) for edge in levels)
     there = " and ".join("not found" if np.isnan(g) else f"{g:.1f} dB" for g in gains)
-    return (
-        f"The output is at {engineering(level, 'V')}. At the edges of its swing, {edges}, "
-        f"the gain is {there}."
-    ) + (" It has no room on one side." if level in studies.swing(analysis.solution) else "")
+    line = f"The output is at {engineering(level, 'V')}. At the edges of its swing, {edges}, "
+    line += f"the gain is {there}."
+    if not (gains >= analysis.figures["gain_db"][0] - studies.USABLE_FALL).all():
+        usable = " to ".join(engineering(edge, "V", 3) for edge in analysis.usable_swing)
+        line += f" It holds within {studies.USABLE_FALL:g} dB only from {usable}."
+    if level in studies.swing(analysis.solution):
+        line += " It has no room on one side."
+    return line
+
+
+def _of_limits(analysis: "Analysis") -> Iterator[str]:
+    """The values that limits with sigmas are judged by, and limits that seem to be slips."""
+    for name, limit in analysis.limits.items():
+        index, label = worst(analysis, name), analysis.solution.setup.label(name)
+        value = float(analysis.figures[name][index])
+        if limit.sigmas:
+            reach = limit.sigmas * float(analysis.limit_sigmas[name][index])
+            is_floor = value - limit.least < limit.most - value
+            judged = formatted(name, value - reach if is_floor else value + reach)
+            how = " Its fall in dB is not proportional to σ." if name in REJECTIONS else ""
+            yield f"At {limit.sigmas:g}σ, the worst {label} is {judged}.{how}"
+        is_idle = value > _IDLE * limit.least > 0 or np.inf > limit.most > _IDLE * value > 0
+        if is_idle and name not in _MAY_VANISH:
+            yield (
+                f"Warning: {label} is over {_IDLE} times inside its limit of {limit.state(name)}. "
+                'Check its unit: a bare number is in SI units, "m" is milli and "M" is mega.'
+            )
 
 
 def remarks(analysis: "Analysis") -> list[str]:
@@ -153,6 +180,12 @@ def remarks(analysis: "Analysis") -> list[str]:
         how = " as a follower" if solution.setup.feedback.kind == "open" else ""
         step = engineering(analysis.step, "V")
         lines.append(f"Slew rate and settling are those of the worse edge of a {step} step{how}.")
+    margins = analysis.figures.get("phase_margin", np.array(np.inf))
+    if solution.closed_bench and solution.setup.feedback.kind != "follower":
+        lines.append("The open-loop figures have cl as their load, without the feedback's parts.")
+        if margins.min() < _LOW_MARGIN:
+            lines[-1] += " Their phase margin is a follower's; here the loop's own counts."
+    lines += _of_limits(analysis)
     if solution.setup.common_loop:
         lines.append(
             f"The common-mode loop is probed at the gates on {solution.setup.common_loop}."
@@ -232,6 +265,7 @@ def as_data(analysis: "Analysis") -> dict[str, Any]:
         "swing": {
             "levels": analysis.swing.levels.tolist(),
             "gain_db": analysis.swing.gains_db.tolist(),
+            "usable": list(analysis.usable_swing),
         },
         "step": analysis.step,
         "nodes": {node: float(solution.nodes[node][0]) for node in solution.circuit.nodes},

@@ -120,6 +120,11 @@ def amp(
         else:
             amp_spec.sweep(Path(topology), sweep, seed, csv, chart, as_json)
         return
+    if Path(topology).suffix or Path(f"{topology}.toml").is_file():
+        raise InputError(
+            f"{topology} is no topology. Give a specification, whose name ends in .toml. "
+            'It can name a netlist, as in netlist = "amp.spice".'
+        )
     if missing := [name for name in ("vdd", "cl", "gbw", "gain_db") if limits[name] is None]:
         raise KeywordError(f"gmid amp needs --{' and --'.join(missing).replace('_', '-')}.")
     if not technology and not (nmos and pmos):

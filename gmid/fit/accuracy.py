@@ -1,5 +1,6 @@
 """How near a model is to its data, and where it cannot follow."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from gmid.models.base import Model
 from gmid.models.cards.fitted import plain
 from gmid.units import engineering
 
-BODY_BIAS = "with body bias"
+BODY_BIAS, AT_A_GM_ID = "with body bias", "at a given gm/ID"
 
 _FEWEST_POINTS = 5
 _IN_DOUBT = 0.25  # a median error
@@ -48,12 +49,16 @@ class Accuracy:
         if measures.MISMATCH in shown:
             known, values["idvar"] = np.isfinite(data["idvar"]), np.full(len(data), np.nan)
             values["idvar"][known] = model.compute(data.points[:, known], ["idvar"])[0]
+        self._modelled = values
         self.errors = {
             one: np.abs(np.expm1(one.log_of(values) - np.log(one.observed(data)))) for one in shown
         }
 
     def by_region(self, measure: Measure, where: NDArray[np.bool_]) -> dict[str, Error]:
-        errors = self.errors[measure][where]
+        return self._by_region(self.errors[measure], where)
+
+    def _by_region(self, errors: Floats, where: NDArray[np.bool_]) -> dict[str, Error]:
+        errors = errors[where]
         region = np.where(np.isfinite(errors), self.places.region[where], -1)
         parts = {name: errors[region == k] for k, name in enumerate(REGIONS)}
         return {name: summary(part) for name, part in parts.items() if len(part)}
@@ -65,21 +70,58 @@ class Accuracy:
 
     @property
     def elsewhere(self) -> dict[str, dict[str, Error]]:
-        """Those of ID, away from the chief points."""
+        """Those of ID away from the chief points, and at a given gm/ID."""
         _, saturated, usual_vsb, usual_temp = self.places
         others = {
             BODY_BIAS: saturated & ~usual_vsb & usual_temp,
             "at other temperatures": saturated & usual_vsb & ~usual_temp,
             "in triode": ~saturated & usual_vsb & usual_temp,
         }
-        return {name: self.by_region(measures.ID, own) for name, own in others.items() if own.any()}
+        found = {n: self.by_region(measures.ID, own) for n, own in others.items() if own.any()}
+        sized = self._by_region(self._sizing_errors, self.places.chief)
+        return found | ({AT_A_GM_ID: sized} if sized else {})
+
+    @functools.cached_property
+    def _sizing_errors(self) -> Floats:
+        """Of ID where the model has the data's gm/ID, which is the error of a sized width.
+
+        It is NaN in weak inversion, where gm/ID is too flat to set the current.
+        """
+        data, errors = self._data, np.full(len(self._data), np.nan)
+        if measures.GM_ID not in self.errors:
+            return errors
+        theirs, ours = measures.GM_ID.observed(data), np.exp(measures.GM_ID.log_of(self._modelled))
+        sweeps = data.labels([name for name in quantities.AXES if name != "vgs"])
+        chief = np.flatnonzero(self.places.chief)
+        chief = chief[np.lexsort((-data["vgs"][chief], sweeps[chief]))]
+        for sweep in np.split(chief, np.flatnonzero(np.diff(sweeps[chief])) + 1):
+            if len(sweep) >= _FEWEST_POINTS:
+                rising, currents = np.maximum.accumulate(ours[sweep]), self._modelled["id"][sweep]
+                logs = np.interp(theirs[sweep], rising, np.log(currents), np.nan, np.nan)
+                errors[sweep] = np.abs(np.exp(logs) / data.current[sweep] - 1)
+        return np.where(self.places.region == REGIONS.index("weak"), np.nan, errors)
+
+    def sizing(self) -> str:
+        """Where a width that is sized by gm/ID is far off, or ""."""
+        lengths = self._by_length(self._sizing_errors, REGIONS.index("moderate"), 90)
+        if not lengths or max(lengths.values()) <= _IN_DOUBT:
+            return ""
+        length = max(lengths, key=lengths.__getitem__)
+        return (
+            "A width that is sized by gm/ID can be far off, most of all near the peak of gm/ID. "
+            f"At L = {engineering(length, 'm')}, one in ten in moderate inversion is off by "
+            f"{percent(lengths[length])} or more."
+        )
 
     def by_length(self, measure: Measure, region: int) -> dict[float, float]:
-        errors, lengths = self.errors[measure], self._data["L"].round(12)
+        return self._by_length(self.errors[measure], region, 50)
+
+    def _by_length(self, errors: Floats, region: int, percentile: float) -> dict[float, float]:
+        lengths = self._data["L"].round(12)
         known = self.places.chief & (self.places.region == region) & np.isfinite(errors)
         parts = {float(own): errors[known & (lengths == own)] for own in np.unique(lengths[known])}
         return {
-            own: float(np.median(part))
+            own: float(np.percentile(part, percentile))
             for own, part in parts.items()
             if len(part) >= _FEWEST_POINTS
         }
@@ -128,6 +170,8 @@ class Accuracy:
             said = plain(f"against its data, {text}")
             if worst > _IN_DOUBT:
                 found.append(Finding("doubt", said, _CONCERNS.get(one.name, one.needs)))
+        if text := self.sizing():
+            found.append(Finding("note", plain(text[0].lower() + text[1:])))
         if text := self.body_effect():
             usual = float(self._data["vsb"][self.places.usual_vsb].max())
             found.append(

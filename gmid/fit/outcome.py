@@ -52,7 +52,7 @@ class Outcome:
     """The error of each quantity that the data has, by region of inversion, in saturation and
     at the lowest VSB and the temperature nearest 27 °C."""
     elsewhere: Mapping[str, Mapping[str, Error]]
-    """Likewise for ID with body bias, at other temperatures, and in triode."""
+    """Likewise for ID with body bias, at other temperatures, in triode, and at a given gm/ID."""
     limits: Sequence[str]
     """Where the model cannot follow the device, in words."""
     bin_edges: Mapping[str, Sequence[float]] = field(default_factory=dict)

@@ -112,7 +112,7 @@ def _by_device(judged: Accuracy, data: Measurements) -> dict[Device, dict[str, E
 def conclude(model: Model, data: Measurements, **found: Any) -> Fit:
     """Judge a model on all the data. A poor fit warns, and a useless one raises."""
     judged = Accuracy(model, data)
-    limits = [*(miss.text for miss in judged.misses()), judged.body_effect()]
+    limits = [*(miss.text for miss in judged.misses()), judged.sizing(), judged.body_effect()]
     fit = Fit(
         model,
         data,

@@ -41,7 +41,16 @@ _CARD_NAMES = frozenset((*ELECTRICAL, *PROCESS, *ALIASES, "vth0", "toxe", "u0", 
 def deck_of(
     request: Request, section: str | None = None, passed: Mapping[str, float] | None = None
 ) -> Deck:
-    deck = Deck(request.library, section or request.section, _CARD_NAMES, request.preamble)
+    try:
+        deck = Deck(request.library, section or request.section, _CARD_NAMES, request.preamble)
+    except UnknownNameError:
+        corners = request.kit.corners if request.kit else {}
+        if not corners or request.section in corners.values():
+            raise
+        # A kit's library has dozens of sections, of which few are corners.
+        corner = clipped(str(request.corner))
+        message = f"{request.source} has no corner {corner!r}. {suggest(corner, corners)}"
+        raise UnknownNameError(printable(message)) from None
     if request.kit and request.kit.is_built_in:
         deck.judge.dialects = (dialects.NGSPICE_HS,)
     else:
@@ -107,6 +116,8 @@ def _choose(request: Request, values: Values) -> Choice:
     wanted = request.device.name if request.device else request.names[-1]
     known = [name for device in request.kit.devices for name in (device.name, *device.aliases)]
     advice = "" if request.device else suggest(clipped(wanted), known)
+    if advice:
+        advice += f" gmid kit list {request.source} shows each device's supply."
     raise UnknownNameError(
         printable(f"{request.library} has no {clipped(wanted)!r} at {request.section}. {advice}")
     )
@@ -189,8 +200,13 @@ def _compiled(
             grid=kit.grid,
         )
     if device:
-        limits = {"vdd": device.vdd, "lengths": device.lengths, "widths": device.widths}
-        origin = dataclasses.replace(origin, **limits)  # type: ignore[arg-type]
+        origin = dataclasses.replace(
+            origin,
+            vdd=device.vdd,
+            highest_vdd=device.highest_vdd,
+            lengths=device.lengths,
+            widths=device.widths,
+        )
     name = _title(request, reading.master)
     model = Compiled(name, reading.flattened, _binary(own, reading.flattened), origin)
     findings.warn_of_doubts(name, model.findings, [n for n in NAMES if n not in INPUTS])

@@ -267,6 +267,9 @@ def test_a_fault_names_its_line_or_node(spec, tmp_path, old, new, message):
         (f"{MILLER}feedback = 'unity'", "", "feedback must be"),
         (MILLER, "gain = { min = 60 }", "Did you mean 'gain_db'"),
         (MILLER, "area = { max = '50u' }", "far too large"),
+        (MILLER, "gain_db = { min = 1000 }", "is in dB"),
+        (MILLER, "gbw = { min = '10m' }", "Mega is"),
+        (MILLER, "minimise = 'area'", "Move it above"),
         (MILLER, "gain_db = 60", "needs min or max"),
         (MILLER, "bandwidth = { min = 1 }", "needs feedback"),
     ],
@@ -381,3 +384,25 @@ def test_mismatch_sets_a_differential_amplifiers_rejection(kits, spec):
     )
     assert 60 < one < 130
     assert one - three == pytest.approx(20 * np.log10(3), abs=0.01)
+
+
+def test_the_gain_holds_within_the_usable_swing_and_no_further(spec):
+    analysis = analyse(spec("miller.spice", MILLER))
+    low, high = analysis.to_dict()["swing"]["usable"]
+    levels = [low, high, low - 0.04, high + 0.04]
+    conditions = f'vdd = 1.8\ncl = "2p"\nibias = "5u"\nvout = {levels}'
+    fall = (
+        analysis.figures["gain_db"][0]
+        - analyse(spec("miller.spice", conditions)).figures["gain_db"]
+    )
+    assert fall[:2].max() < 6 < fall[2:].min()
+    assert "It holds within 6 dB only from" in str(analysis)
+
+
+def test_the_report_gives_the_value_that_sigmas_are_judged_by_and_flags_an_idle_limit(spec):
+    limits = "gbw = { min = '1M', sigmas = 3 }\noffset_sigma = { max = 3 }"
+    analysis = analyse(spec("miller.spice", 'vdd = 1.8\ncl = "2p"\nibias = "5u"', limits=limits))
+    judged = analysis.figures["gbw"][0] - 3 * analysis.sigmas["gbw"]
+    assert f"At 3σ, the worst gain-bandwidth is {judged / 1e6:.4g} MHz." in str(analysis)
+    assert "σ of offset is over 300 times inside its limit of ≤ 3 V" in str(analysis)
+    assert "gain-bandwidth is over" not in str(analysis)

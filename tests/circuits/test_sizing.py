@@ -340,3 +340,26 @@ def test_sizes_that_bsim_refuses_are_warned_of_and_avoided(kits, spec):
         analyse(path)
     path.write_text(path.read_text() + "[free]\nwb = [0.42, 0.5]\n")
     assert sized(path).parameters["wb"] > 0.42
+
+
+GF180 = 'topology = "ota5t"\ntech = "gf180"'
+
+
+def test_a_mirror_near_a_whole_ratio_is_not_rounded_far_past_it(spec, kits):
+    """It needs 1.06 times the reference, and a ratio of 3 to 2 would cost 40 % more."""
+    conditions = 'vdd = 3.3\ncl = "1p"\nibias = "5u"'
+    design = sized(spec('gain_db = { min = 40 }\ngbw = { min = "10M" }', conditions, GF180))
+    assert design.figures["current"][0] < 5.6e-6
+
+
+def test_a_supply_past_the_devices_rating_warns(spec, kits):
+    with pytest.warns(gmid.GmidWarning, match=r"mos_3p3 is made for 3.3 V, and a supply of 3.7 V"):
+        design = sized(spec(GBW, 'vdd = [3.3, 3.7]\ncl = "1p"', GF180))
+    assert "Warning: nmos_3p3 is made for" in str(design)
+
+
+def test_the_input_pair_is_fast_enough_for_a_quasi_static_model(spec, kits):
+    head, conditions = 'topology = "ota5t"\ntech = "ihp-sg13g2"', 'vdd = 1.2\ncl = "1p"'
+    design = sized(spec('gain_db = { min = 30 }\ngbw = { min = "10M" }', conditions, head))
+    pair = design.devices["M2"]
+    assert pair.gm / (2 * np.pi * abs(pair.cdg)) > 4.9 * design.figures["gbw"][0]

@@ -1,6 +1,7 @@
 """Cards fitted to the kits, against the kits at random points that the fit never saw."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -170,3 +171,12 @@ def test_the_command_for_the_four_numbers(tmp_path, capsys):
 def test_mistakes(capsys, command, message):
     assert cli.run(command.split()) == 1
     assert message in capsys.readouterr().err
+
+
+def test_the_card_says_how_far_off_a_sized_width_can_be(folder):
+    card = gmid.load_model(folder / "nmos.lib", corner="tt")
+    (note,) = (one.text for one in card.findings if "sized by gm/ID" in one.text)
+    length, stated = re.search(r"At L (\d+) nm.* off by (\d+) %", note).groups()
+    at = {"L": f"{length}n", "W": "5u", "vds": 1.65, "gm_id": np.linspace(6, 22, 30)}
+    ours, theirs = (gmid.open_table(own).lookup("id", **at) for own in (card, "gf180:nmos"))
+    assert 100 * np.percentile(abs(ours / theirs - 1), 90) == pytest.approx(int(stated), rel=0.3)

@@ -16,7 +16,11 @@ from gmid.circuits.netlist.circuit import GROUND, MINUS, PINS
 from gmid.circuits.netlist.conditions import Feedback
 from gmid.models.base import Model
 
+USABLE_FALL = 6.0
+"""In dB."""
+
 _NUDGE = 0.1  # of a sigma
+_LEVELS_TO_AN_EDGE = 24
 _LOWEST = np.array([curves.LOWEST])
 
 
@@ -58,6 +62,17 @@ def gain_at(solution: Solution, levels: Floats, feedback: Feedback | None = None
     gain = curves.at_dc(moved.drive(moved.open_bench, _LOWEST).responses["signal", "output"])
     reached = np.where(moved.settled, moved.nodes[output], levels)
     return Levels(reached, np.where(moved.settled, 20 * np.log10(gain + 1e-300), np.nan))
+
+
+def usable_swing(solution: Solution, gain_db: float) -> tuple[float, float]:
+    """The last level on each side before the gain first falls by `USABLE_FALL`."""
+    level, found = float(solution.nodes[solution.circuit.outputs[0]][0]), []
+    sides = np.linspace(level, swing(solution), _LEVELS_TO_AN_EDGE + 1)[1:].T
+    levels, gains = (own.reshape(sides.shape) for own in gain_at(solution, sides.ravel()))
+    for own, holds in zip(levels, gains >= gain_db - USABLE_FALL, strict=True):
+        reached = int(np.logical_and.accumulate(holds).sum())
+        found.append(float(own[reached - 1]) if reached else level)
+    return found[0], found[1]
 
 
 def sigmas(solution: Solution, index: int, reach: Mapping[str, float]) -> dict[str, float]:

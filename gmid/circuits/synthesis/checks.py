@@ -23,6 +23,7 @@ MISSING = -3.0
 AMPLE = 3.0
 
 SATURATION, PHASE_MARGIN, LEAST_RETURN, DAMPING, COMMON_LEVEL = 0.05, 60.0, 0.5, 0.3, 0.025
+TRANSIT = 5.0
 
 
 class Rule(NamedTuple):
@@ -38,7 +39,7 @@ _RULES = {
     "common phase": Rule(f"common-mode phase margin ≥ {PHASE_MARGIN:g}°", 3.0),
     "return": Rule(f"|1 + loop gain| ≥ {LEAST_RETURN:g} at every frequency", 3.0),
     "steady": Rule("a loop gain that falls with no plateau, which would leave a slow tail", 3.0),
-    "quasi-static": Rule("input transistors twice as fast as the gain-bandwidth", 3.0),
+    "quasi-static": Rule(f"an input gm/(2π Cdg) of {TRANSIT:g} times the gain-bandwidth", 3.0),
     "damped": Rule(f"damping of every pole ≥ {DAMPING:g}", 3.0),
     "common level": Rule(f"output's common mode within {1e3 * COMMON_LEVEL:g} mV of vocm", 2.0),
 }
@@ -133,7 +134,8 @@ def _of_transit(solution: Solution, gbw: Floats) -> list[Floats]:
     inputs = [k for k, t in enumerate(solution.circuit.transistors) if t.nodes[1] == MINUS]
     gm = solution.devices.conductances[:, inputs, DRAIN, GATE]
     farads = solution.devices.capacitances[:, inputs, DRAIN, GATE]
-    return [np.log(np.abs(gm).sum(axis=1) / (4 * np.pi * gbw * np.abs(farads).sum(axis=1)))]
+    speed = np.abs(gm).sum(axis=1) / (2 * np.pi * np.abs(farads).sum(axis=1))
+    return [np.log(speed / (TRANSIT * gbw))]
 
 
 def _of_part(solution: Solution, name: str, quantity: str) -> Floats:

@@ -158,7 +158,7 @@ class Layout:
             printable(
                 f"No value in the range of {parameter.name} can be drawn: the {what} of {t.name} "
                 f"must be from {engineering(ends[0], 'm')} to {engineering(ends[1], 'm')}. "
-                "Give the range in the netlist's own unit, which is µm on SKY130."
+                'Give the range in the netlist\'s own unit: metres, as in "2u", but µm on SKY130.'
             )
         )
 

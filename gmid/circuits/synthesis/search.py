@@ -1,5 +1,6 @@
 """The rounds of a search: descend at the conditions that bind, look at all, and descend again."""
 
+import copy
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -70,6 +71,15 @@ class Search:
         self.binding, self._dropped = [0], set[int]()
         self.visit, self._reach = start, _REACH
         self.settled = np.ones(1, bool)
+
+    def copy(self) -> "Search":
+        """One that goes on from here by itself."""
+        other, problem = copy.copy(self), copy.copy(self.problem)
+        problem.tilts, problem.steps = dict(problem.tilts), dict(problem.steps)
+        problem.tightened, other.problem = dict(problem.tightened), problem
+        other.movable, other.binding = self.movable.copy(), list(self.binding)
+        other._dropped = set(self._dropped)
+        return other
 
     @property
     def merit(self) -> float:

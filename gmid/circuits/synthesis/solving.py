@@ -16,6 +16,7 @@ from gmid.errors import InputError
 
 _MOST_TRIES = 4
 _ALIKE = 0.02
+_WORTH_FINER_UNITS = 0.06  # as a share of the objective
 
 
 def problem_of(spec: Specification) -> Problem:
@@ -50,10 +51,23 @@ def solve(
         raise NoBias(spec.circuit.name)
     search = searches[0]
     conflict = conflicts.explain(search) if search.missed else None
-    search.round_counts(finely=finely)
+    search = _rounded(search, finely=finely)
     if search.missed and conflict is None:
         _insist(search)
     return search, conflict
+
+
+def _rounded(search: Search, *, finely: bool) -> Search:
+    """Few units can leave a mirror's ratio far from the best. If that costs much, take more."""
+    unrounded = search.copy()
+    search.round_counts(finely=finely)
+    is_costly = search.merit > unrounded.merit + _WORTH_FINER_UNITS
+    if finely or unrounded.missed or not is_costly or not search.problem.layout.mirrors():
+        return search
+    with contextlib.suppress(NoBias):
+        unrounded.round_counts(finely=True)
+        return min(search, unrounded, key=_rank)
+    return search
 
 
 def _from(problem: Problem, start: Visit, report: Report) -> Search:

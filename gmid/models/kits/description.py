@@ -10,10 +10,12 @@ from gmid import arguments, files, toml
 from gmid.errors import InputError, UnknownNameError, suggest
 
 _BUILT_IN = Path(__file__).parent
+_SUPPLY_TOLERANCE = 1.1
 
 _PLACE = {"models": str, "verilog_a": str}
 _WHEEL = {**_PLACE, "name": str, "version": str, "sha256": str, "files": list[str]}
-_DEVICE = {"library": str, "vdd": object, "L": list, "W": list, "aliases": list[str]}
+_DEVICE: dict[str, Any] = {"library": str, "L": list, "W": list, "aliases": list[str]}
+_DEVICE |= dict.fromkeys(("vdd", "highest_vdd"), object)
 _KIT = {
     **_PLACE,
     **{"title": str, "grid": object, "prefix": str, "wheel": dict, "pdk_root": list},
@@ -45,6 +47,7 @@ class Device(NamedTuple):
     lengths: tuple[float, float] | None = None
     widths: tuple[float, float] | None = None
     """Those of one finger."""
+    highest_vdd: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,11 +145,21 @@ def _device(name: str, own: Any, defaults: Mapping[str, Any]) -> Device:
     owner = f"The device {name}"
     data = {**defaults, **toml.checked(owner, own, _DEVICE)}
     toml.checked(owner, data, _DEVICE, ["library"])
-    vdd = arguments.number("vdd", data["vdd"], "V") if "vdd" in data else None
-    if vdd is not None and not 0 < vdd <= 100:
-        raise InputError(f"vdd = {vdd:g} of {name} must be from 0 to 100 V.")
-    limits = (_limits(size, name, data[size]) if size in data else None for size in "LW")
-    return Device(name, data["library"], tuple(data.get("aliases", ())), vdd, *limits)
+    vdd, highest = (_supply(key, name, data) for key in ("vdd", "highest_vdd"))
+    if vdd and not highest:
+        highest = _SUPPLY_TOLERANCE * vdd
+    lengths, widths = (_limits(size, name, data[size]) if size in data else None for size in "LW")
+    aliases = tuple(data.get("aliases", ()))
+    return Device(name, data["library"], aliases, vdd, lengths, widths, highest)
+
+
+def _supply(key: str, device: str, data: Mapping[str, Any]) -> float | None:
+    if key not in data:
+        return None
+    volts = arguments.number(key, data[key], "V")
+    if not 0 < volts <= 100:
+        raise InputError(f"{key} = {volts:g} of {device} must be from 0 to 100 V.")
+    return volts
 
 
 def _limits(size: str, device: str, given: list[Any]) -> tuple[float, float]:

@@ -29,6 +29,7 @@ class Origin:
     multipliers: list[str] = field(default_factory=list)
 
     vdd: float | None = None
+    highest_vdd: float | None = None
     lengths: tuple[float, float] | None = None
     widths: tuple[float, float] | None = None
     grid: float | None = None

@@ -69,6 +69,7 @@ def explain(sized: Sized, goals: Mapping[str, Floats]) -> str:
         and needed > 0
         and not engine.one_width
         and not narrowest <= needed <= widest
+        and not (fingers > 1 and needed * fingers >= WIDEST_DEVICE)
     ):
         limit = search.roles.width.values[index] * point[WIDTH] / needed
         return (
@@ -78,7 +79,7 @@ def explain(sized: Sized, goals: Mapping[str, Floats]) -> str:
             f"With {stated[0]} and {stated[1]}, {width.label} can be no "
             f"{'lower' if needed < narrowest else 'higher'} than {width.format(limit, 3)}."
         )
-    if (total_width := sized.values["W"][index]) >= WIDEST_DEVICE:
+    if (total_width := np.fmax(sized.values["W"][index], needed * fingers)) >= WIDEST_DEVICE:
         return (
             f"{stated[2]} needs {_W.state(total_width)}, which is too large for a transistor. "
             "Check its unit, or invert the channel more strongly."
