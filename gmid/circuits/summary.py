@@ -27,7 +27,7 @@ _LESS_IS_BETTER = (
 )
 _IDLE = 300
 _MAY_VANISH = ("error", "flicker_corner")
-_LOW_MARGIN = 45.0
+_LOW_MARGIN, _LARGE_FALL = 45.0, 6.0  # in degrees, and in dB
 _BSIM_NOISE = (
     "gmid's noise is that of BSIM 4.8. ngspice uses the card's own version, and BSIM 4.5 has less "
     "thermal noise."
@@ -196,6 +196,11 @@ def remarks(analysis: "Analysis") -> list[str]:
         )
         left = SYMMETRIC - analysis.sigmas.get(name, np.nan)
         lines[-1] += "." if np.isnan(left) else f", to {left:.1f} dB at one sigma."
+    for name in REJECTIONS:
+        nominal, fall = analysis.figures.get(name, [SYMMETRIC])[0], analysis.sigmas.get(name, 0.0)
+        if nominal < SYMMETRIC and fall > _LARGE_FALL:
+            label = FIGURES[name].label
+            lines.append(f"Mismatch lowers the {label} to {nominal - fall:.1f} dB at one sigma.")
     if any(transistor.m > 1 for transistor in solution.circuit.transistors):
         lines.append("A transistor's values are those of one of its m copies.")
     if analysis.has_idle_multiplier:
