@@ -13,7 +13,7 @@ from gmid.arguments import Floats
 from gmid.circuits import limits, spec_file, summary
 from gmid.circuits.analysis import edges, figures, studies, transient
 from gmid.circuits.analysis.edges import Step, feedback_for
-from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP
+from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP, REJECTIONS
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import technology, writing
 from gmid.circuits.specification import Specification
@@ -147,7 +147,12 @@ class Analysis:
         own = limit.margins(self.figures[name], spread)
         if self.simulated is None or name not in self.simulated.figures:
             return own
-        theirs = limit.margins(self.simulated.figures[name], spread)
+        simulated = self.simulated.figures[name]
+        if name in REJECTIONS and limit.needs_sigma:
+            spread = studies.moved_rejection_sigma(
+                self.figures[name], spread, simulated, limit.sigmas or 1.0
+            )
+        theirs = limit.margins(simulated, spread)
         return theirs if name in self.estimated else np.minimum(own, theirs)
 
     @property

@@ -406,3 +406,14 @@ def test_the_report_gives_the_value_that_sigmas_are_judged_by_and_flags_an_idle_
     assert f"At 3σ, the worst gain-bandwidth is {judged / 1e6:.4g} MHz." in str(analysis)
     assert "σ of offset is over 300 times inside its limit of ≤ 3 V" in str(analysis)
     assert "gain-bandwidth is over" not in str(analysis)
+
+
+def test_a_simulators_rejection_is_judged_with_the_same_leak_by_mismatch(spec):
+    """Where mismatch sets the CMRR, its value without mismatch hardly counts."""
+    limits = "cmrr_db = { min = 40, sigmas = 3 }"
+    analysis = analyse(spec("miller.spice", MILLER, limits=limits))
+    own = analysis.margins("cmrr_db")
+    leak, leak_at_reach = 10 ** (-analysis.figures["cmrr_db"] / 20), 10 ** (-(40 + own) / 20)
+    analysis.simulated = Simulated({"cmrr_db": -20 * np.log10(2 * leak)}, {}, [])
+    expected = -20 * np.log10(leak_at_reach + leak) - 40
+    assert analysis.margins("cmrr_db") == pytest.approx(expected, rel=1e-9)

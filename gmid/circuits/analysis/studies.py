@@ -135,6 +135,14 @@ def rejection_sigma(leak: Any, leak_sigma: Any, reach: float) -> Floats:
     return np.asarray(20 * np.log10(worst / nominal) / reach)
 
 
+def moved_rejection_sigma(
+    decibels: Floats, sigma: Floats | float, others: Floats, reach: float
+) -> Floats:
+    """That of other rejections with the same mismatch, whose leaks add, and not their dB."""
+    leak, leak_at_reach = (10 ** (-own / 20) for own in (decibels, decibels - reach * sigma))
+    return rejection_sigma(10 ** (-others / 20), (leak_at_reach - leak) / reach, reach)
+
+
 def common_loop(solution: Solution) -> str | None:
     """The node of the common-mode loop: of those that the signal leaves still, with most gain."""
     circuit, found, nominal = solution.circuit, {}, solution.at.take([0])
