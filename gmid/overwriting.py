@@ -25,7 +25,7 @@ def check(
     target = files.as_path(path)
     named = (own for source in map(str, sources) for own in (source, source.rpartition(":")[0]))
     if os.path.realpath(target) in {os.path.realpath(files.as_path(own)) for own in named if own}:
-        raise _refusal(target, "it is given twice in this command")
+        raise _refusal(target, "this command reads or writes it already")
     with files.explained("write", target):
         if not target.is_file():
             return

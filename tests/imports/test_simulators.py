@@ -450,9 +450,11 @@ def test_fingers_wherever_given(write, name, title, options):
         assert_allclose([finger["W"], finger["id"]], [[2e-6] * COUNT, ID / 5], rtol=1e-9)
 
 
-def test_the_multiplier_in_the_name_of_an_mdm():
-    found = fit.sekv(FAULTS / "array_w10u_l1u_m20.mdm")
-    assert_allclose(found.fitted["ispec"], 7.49e-7, rtol=1e-3)
+def test_the_multiplier_in_the_name_of_an_mdm(write):
+    array = FAULTS / "array_w10u_l1u_m20.mdm"
+    assert_allclose(fit.read(array).select(vgs=0.6).current, [0.00059993 / 20], rtol=1e-12)
+    one, whole = fit.sekv(array), fit.sekv(write("whole_w10u_l1u.mdm", array.read_text()))
+    assert_allclose(one.fitted["ispec"], whole.fitted["ispec"] / 20, rtol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["starred_rows.csv", "numbered_rows.csv"])

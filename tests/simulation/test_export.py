@@ -80,4 +80,4 @@ def test_the_command(pmos, tmp_path, capsys):
     assert export("-o", tmp_path / "p.h5") == 1
     assert "--format" in capsys.readouterr().err
     assert cli.run(["export", f"{tmp_path}/p.lib:pmos", "-o", f"{tmp_path}/p.lib"]) == 1
-    assert "is the source" in capsys.readouterr().err
+    assert "would overwrite" in capsys.readouterr().err
