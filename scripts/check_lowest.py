@@ -20,9 +20,11 @@ GRID = ("--L", "0.5u", "--W", "10u", "--vsb", "0", "--temp", "27")
 TARGET = ("--gm", "1m", "--gm-id", "15", "--L", "0.5u")
 README_VGS = 0.5575
 
-# What the commands leave out: xarray, a compressed table and SciPy's files.
+# What the commands leave out: a query on a model, xarray, a compressed table and SciPy's files.
 IN_PYTHON = """
 import gmid
+on_model = gmid.open_table("sekv130:nmos").size(gm="1m", gm_id=[10, 15], L="0.5u")
+assert abs(on_model.gm_id - [10, 15]).max() < 1e-6
 table = gmid.open_table("nch.h5")
 assert table.dataset.id.max() > 0
 for name, options in (("packed.h5", {"compress": True}), ("nch.mat", {})):

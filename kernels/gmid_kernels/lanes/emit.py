@@ -68,16 +68,17 @@ class _Writer:
             yield
             return
         builder = self._builder
-        kind = ir.FunctionType(ir.VoidType(), [_STATUS.as_pointer()])
+        untyped = ir.IntType(8).as_pointer()  # LLVM 15 takes no other pointer here
+        kind = ir.FunctionType(ir.VoidType(), [untyped])
         save, restore = (
             ir.Function(builder.module, kind, f"llvm.x86.sse.{n}mxcsr") for n in ("st", "ld")
         )
         usual, flushing = builder.alloca(_STATUS), builder.alloca(_STATUS)
-        builder.call(save, [usual])
+        builder.call(save, [builder.bitcast(usual, untyped)])
         builder.store(builder.or_(builder.load(usual), _STATUS(_FLUSH_TO_ZERO)), flushing)
-        builder.call(restore, [flushing])
+        builder.call(restore, [builder.bitcast(flushing, untyped)])
         yield
-        builder.call(restore, [usual])
+        builder.call(restore, [builder.bitcast(usual, untyped)])
 
     @contextlib.contextmanager
     def _loop(self) -> Iterator[Any]:
