@@ -26,8 +26,9 @@ NODE = {"L": 0.18e-6, "vgs": 0.5, "vds": 0.6}
 
 # A build that stops itself with a signal once it has computed 40 slabs.
 STOPPED = f"""
-import itertools, os, sys, gmid.cli
+import itertools, os, signal, sys, gmid.cli
 from gmid.models.ekv26.model import Ekv26
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 fill, calls = Ekv26.fill, itertools.count()
 def stopping(*arguments, **options):
     if next(calls) == 40:
