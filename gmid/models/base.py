@@ -152,6 +152,9 @@ class Model(ABC):
         """`check_geometry`, less what `compute_devices` will check itself."""
         self.check_geometry(lengths, widths)
 
+    def warn_of_refused(self, lengths: Floats, widths: Floats, fingers: Floats) -> None:  # noqa: B027
+        """Warn of fingers that gmid can evaluate, but at which a simulator would stop."""
+
     def covers(self, lengths: Floats, widths: Floats, fingers: Floats) -> NDArray[np.bool_]:
         """Which devices with fingers of these sizes have a bin."""
         return np.ones(lengths.shape, bool)
@@ -297,6 +300,7 @@ class Model(ABC):
         arguments.common_shape(inputs)
         self.check_devices(inputs["L"], inputs["W"] / inputs["nf"])
         point = self.operating_point(inputs)
+        self.warn_of_refused(inputs["L"], inputs["W"] / inputs["nf"], inputs["nf"])
         for doubt in validity.cold_doubts(self.coldest, inputs["temp"]):
             warn(f"{self.name}: {doubt.text}")
         if self.saturation_only:

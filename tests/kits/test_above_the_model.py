@@ -168,3 +168,14 @@ def test_the_explorer_shows_a_kit():
     at = {name: device.usual(name) for name in AXES}
     curve = device.curve("ft", "gm_id", at, diode=False)
     assert np.nanmax(curve.y) > device.at(at).ft > 0
+
+
+def test_a_size_that_simulators_refuse_draws_a_warning():
+    """At ss, ngspice stops at an NMOS of 0.42 by 20 µm, whose PCLM is -0.0043."""
+    table = gmid.open_table(gmid.load_model("sky130:nmos", corner="ss"))
+    refused = "L = 20 µm and a finger of W = 420 nm, .* simulators refuse it"
+    with pytest.warns(gmid.GmidWarning, match=refused):
+        table.size(L=["1u", "20u"], W="0.42u", gm_id=12)
+    with pytest.warns(gmid.GmidWarning, match=refused):
+        table.model.evaluate(L="20u", W="0.84u", nf=2, vgs=0.8, vds=0.9)
+    assert table.size(L=["1u", "20u"], W=["0.42u", "0.45u"], gm_id=12).id.min() > 0

@@ -15,6 +15,7 @@ from gmid import arguments, quantities, runtime
 from gmid.arguments import Floats
 from gmid.errors import InputError, OutOfRangeError, warn
 from gmid.findings import Finding
+from gmid.models import validity
 from gmid.models.base import Model, Ranges
 from gmid.models.osdi import families, library, scope, soundness, transistors
 from gmid.models.osdi.binaries import Binary
@@ -183,6 +184,21 @@ class Compiled(Model):
         lengths, widths, counts = np.array([[length], [width], [fingers]], float)
         inputs = self.flattened.inputs(lengths, widths, counts, 27.0)
         return bool(soundness.margins(self.flattened, inputs)[0] < 0)
+
+    def warn_of_refused(self, lengths: Floats, widths: Floats, fingers: Floats) -> None:
+        if not validity.warns() or not np.any(widths < self.narrowest_sound_finger):
+            return
+        sizes = np.array(np.broadcast_arrays(lengths, widths, fingers), float).reshape(3, -1)
+        sizes = np.unique(sizes[:, sizes[1] < self.narrowest_sound_finger], axis=1)
+        inputs = self.flattened.inputs(sizes[0], sizes[1], sizes[2], 27.0)
+        refused = soundness.margins(self.flattened, inputs) < 0
+        if refused.any():
+            length, width = (engineering(arguments.first(row, refused), "m") for row in sizes[:2])
+            warn(
+                f"With L = {length} and a finger of W = {width}, {self.name} has a negative "
+                "parameter that BSIM forbids, so simulators refuse it. Make the finger "
+                f"{engineering(self.narrowest_sound_finger, 'm')} or wider."
+            )
 
     @functools.cached_property
     def narrowest_sound_finger(self) -> float:

@@ -82,6 +82,8 @@ def size(
     if estimated := engine.contents.header.attributes.get("estimated"):
         notes.append(f"Estimated on import: {printable(str(estimated))}.")
     _warn_of_the_impossible(engine, result)
+    if not engine.contents.is_built and (model := engine.contents.model) is not None:
+        model.warn_of_refused(result["L"], result["W"] / result["nf"], result["nf"])
     swept = find_sweeps(values, shape)
     more = {"findings": engine.contents.findings, "later": _mismatch(engine, result)}
     return operating_point(engine, result, notes=notes, swept=swept, **more)
