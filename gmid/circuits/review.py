@@ -199,7 +199,7 @@ class Analysis:
         for k, t in enumerate(solution.circuit.transistors):
             source = solution.technology.of(t, solution.at.corner[0])
             at: dict[str, Any] = {"L": t.L, "W": t.W, "nf": t.nf, "temp": solution.at.temp}
-            at["vsb"] = solution.devices.biases[2, :, k]
+            at |= dict(zip(("vgs", "vds", "vsb"), solution.devices.biases[:, :, k], strict=True))
             own = validity.findings_at(technology.findings(source), at)
             if isinstance(source, Model):
                 own += validity.cold_doubts(source.coldest, solution.at.temp)

@@ -18,7 +18,7 @@ SATURATION_ONLY = (
 )
 CUT_OFF = "no current flows, and ratios such as gm/ID are given as 0"
 
-CONDITION = re.compile(r"(L|W|vsb|temp)([<>])(-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,3})?)")
+CONDITION = re.compile(r"(L|W|vgs|vds|vsb|temp)([<>])(-?[0-9]+(?:\.[0-9]+)?(?:e[-+]?[0-9]{1,3})?)")
 """In place of a doubt's quantity, as in `L>1e-05`: all results are in doubt where this holds."""
 
 CRYOGENIC_BELOW = -123.15
@@ -56,6 +56,10 @@ def findings_at(findings: Iterable[Finding], inputs: Mapping[str, Floats]) -> li
         elif not conditions or len(conditions) < len(finding.quantities):
             found.append(finding)
     return found
+
+
+def has_conditions(findings: Iterable[Finding]) -> bool:
+    return any(CONDITION.fullmatch(name) for one in findings for name in one.quantities)
 
 
 def cold_doubts(coldest: float, temps: Floats) -> list[Finding]:

@@ -6,41 +6,44 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from gmid import findings
 from gmid.plot import style
-from gmid.table.table import Table, findings_of
+
+Doubts = Mapping[str, Sequence[str]]
+"""By the name of their source."""
 
 _GID = "doubts"
+_PLACE: dict[str, Any] = {"xycoords": "axes fraction", "textcoords": "offset points"}
 _LOOK: dict[str, Any] = {"fontsize": 7.5, "color": "#A33A00", "ha": "left", "va": "top"}
 
 
-def _doubts(named: Mapping[str, Table], names: Sequence[str]) -> list[str]:
+def _worded(doubts: Doubts) -> list[str]:
     return [
-        style.literal(f"Doubt about {name}: {doubt.text}")
-        for name, table in named.items()
-        for doubt in findings.doubts(findings_of(table), names)
+        style.literal(f"Doubt about {name}: {text}")
+        for name, texts in doubts.items()
+        for text in dict.fromkeys(texts)
     ]
 
 
-def note(ax: Axes, named: Mapping[str, Table], names: Sequence[str], *, below: float = 38) -> None:
-    """Those that bear on these quantities, `below` points under the axes, after earlier ones."""
+def note(ax: Axes, doubts: Doubts, *, below: float = 38) -> None:
+    """Write them `below` points under the axes, after earlier ones."""
     points = ax.get_position().width * ax.figure.figure.get_figwidth() * 72
     letters = max(int(points / 4.2), 30)
-    said = [textwrap.fill(words, letters) for words in _doubts(named, names)]
+    said = [textwrap.fill(words, letters) for words in _worded(doubts)]
     earlier = next((text for text in ax.texts if text.get_gid() == _GID), None)
     if earlier is not None:
         new = (words for words in said if words not in earlier.get_text())
         earlier.set_text("\n".join([earlier.get_text(), *new]))
     elif said:
-        place: Any = {"xycoords": "axes fraction", "textcoords": "offset points"}
-        ax.annotate("\n".join(said), (0, 0), (0, -below), gid=_GID, **place, **_LOOK)
+        ax.annotate("\n".join(said), (0, 0), (0, -below), gid=_GID, **_PLACE, **_LOOK)
 
 
-def flag(ax: Axes, named: Mapping[str, Table], names: Sequence[str]) -> list[str]:
+def flag(ax: Axes, doubts: Doubts) -> list[str]:
     """Mark a panel too small for the words, and return them."""
-    said = _doubts(named, names)
+    said = _worded(doubts)
     if said:
-        ax.set_title("in doubt", loc="right", fontsize=_LOOK["fontsize"], color=_LOOK["color"])
+        # Beside the label of the x axis, since a title may fill the panel's width.
+        look: dict[str, Any] = _LOOK | {"ha": "right"}
+        ax.annotate("in doubt", (1, 0), (0, -20), **_PLACE, **look)
     return said
 
 

@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gmid import arguments, findings, quantities
+from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
 from gmid.keywords import Plane, listing
 from gmid.plot import caveats, data, output, points, sources, style
 from gmid.plot.sources import Sources
 from gmid.quantities import Quantity
-from gmid.table.table import Table, findings_of
+from gmid.table.table import Table
 
 Limits = Mapping[str, float | str]
 
@@ -120,8 +120,9 @@ def plane(
         style.legend(ax, handles=[key], **beneath | {"bbox_to_anchor": (0.5, -0.155)})
     style.title(ax, title, data.conditions(found, given, hidden=(), diode=diode))
     used = ["gm_id", *shown, *(target.quantity.name for target in targets)]
-    findings.warn_of_doubts(table.name, findings_of(table), used)
-    caveats.note(ax, {title: table}, used, below=78)
+    doubts = data.doubts_at(table, used, found)
+    data.warn_of(table, doubts)
+    caveats.note(ax, {title: doubts}, below=78)
     return ax
 
 

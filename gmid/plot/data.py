@@ -1,6 +1,6 @@
 """The numbers behind a chart, and the words on its axes. Nothing here draws."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Unpack
 
@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from gmid import arguments, files, findings, quantities, units
 from gmid.arguments import Floats
 from gmid.datasets.grid import sweep
-from gmid.errors import InputError, KeywordError
+from gmid.errors import InputError, KeywordError, warn
 from gmid.keywords import Quantities, listing
+from gmid.models import validity
 from gmid.models.base import Model
 from gmid.plot.points import SETTINGS, At, empty, evaluate, has
-from gmid.quantities import AXES, Quantity
+from gmid.quantities import AXES, INPUTS, Quantity
 from gmid.queries.lookup import canonical_keywords
 from gmid.table.opening import table_from
 from gmid.table.table import Table, attributes_of, findings_of, nodes_of
+from gmid.text import printable
 
 Source = Table | Model | files.PathLike
 
@@ -47,6 +49,8 @@ class Curve:
     """What it shares with the others, defaults included."""
     ic: Floats | None = None
     """The inversion coefficient at each point, where the table has it."""
+    doubts: tuple[str, ...] = ()
+    """What is in doubt about the data, at any of its points."""
 
 
 def display_unit(quantity: Quantity) -> tuple[str, float]:
@@ -120,13 +124,26 @@ def curves(
         xs, ys = (np.where(gap, np.nan, values)[kept] for values in (xs, ys))
         label = quantities.find(family).state(given[family][row]) if family else table.name
         part, ic = Swept(along, swept.values[kept]), points["ic"][kept] if "ic" in points else None
-        result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared, ic))
+        drawn = {name: np.where(gap, np.nan, points[name])[kept] for name in INPUTS}
+        doubts = doubts_at(table, [y, x, *given], drawn)
+        result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared, ic, doubts))
     if not any(np.isfinite(curve.x).sum() > 1 for curve in result):
         raise empty(table, grid, diode=diode)
     if all(np.unique(curve.x[np.isfinite(curve.x)]).size < 2 for curve in result):
         raise InputError(f"{x_quantity.label} does not change with VGS here. Choose another x.")
-    findings.warn_of_doubts(table.name, findings_of(table), [y, x, *given])
+    warn_of(table, [doubt for curve in result for doubt in curve.doubts])
     return result
+
+
+def doubts_at(table: Table, names: Sequence[str], points: Mapping[str, Floats]) -> tuple[str, ...]:
+    """Those that bear on these quantities at any of these points."""
+    reached = validity.findings_at(findings_of(table), points)
+    return tuple(doubt.text for doubt in findings.doubts(reached, names))
+
+
+def warn_of(table: Table, doubts: Iterable[str]) -> None:
+    for doubt in dict.fromkeys(doubts):
+        warn(printable(f"{table.name}: {doubt}"))
 
 
 def require(table: Table, name: str) -> Quantity:

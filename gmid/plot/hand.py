@@ -20,8 +20,8 @@ _IC = np.geomspace(0.01, 300, 300)
 _TOP = 1.5  # of the weak-inversion limit
 
 
-def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats, str]:
-    """ID/Ispec and gm/ID above the peak of gm/ID, and the conditions in words."""
+def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats, str, list[str]]:
+    """ID/Ispec and gm/ID above the peak of gm/ID, and the conditions and doubts in words."""
     table = table_from(source)
     at = {"L": nodes_of(table)["L"][0], **at}
     names = ("gm_id", "id", "ic", "vdsat", "vds")
@@ -35,7 +35,8 @@ def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats
     peak = int(np.argmax(np.where(usable, gm_id, 0)))
     usable[:peak] = False
     normalised = current * ic[peak] / current[peak]
-    return normalised[usable], gm_id[usable], found[0][0].conditions
+    doubts = [doubt for curves in found for doubt in curves[0].doubts]
+    return normalised[usable], gm_id[usable], found[0][0].conditions, doubts
 
 
 @listing(Device)
@@ -62,7 +63,7 @@ def hand_formulas(
         >>> ax = gmid.plot.hand_formulas("generic180:nmos")
     """
     table = table_from(source)
-    ic, gm_id, conditions = _saturated_curve(table, dict(at))
+    ic, gm_id, conditions, doubts = _saturated_curve(table, dict(at))
     limit = gm_id[0] / sekv.efficiency(ic[0])  # 1/(n Ut)
     lam = minimize_scalar(
         lambda lam: np.sum(np.log(limit * sekv.efficiency(ic, lam) / gm_id) ** 2), bounds=(0, 2)
@@ -88,5 +89,5 @@ def hand_formulas(
     style.label_axis(ax.yaxis, quantities.find("gm_id"))
     regions.shade(ax)
     style.legend(ax, loc="lower left")
-    caveats.note(ax, {table.name: table}, ["gm_id", "ic"])
+    caveats.note(ax, {table.name: doubts})
     return ax

@@ -69,7 +69,7 @@ def chart(
     draw(ax, drawn, labels(drawn, own, named=titled or len(drawn) > 1))
     finish(ax, drawn[0].curves[0], sources.estimates(named))
     style.legend(ax, handles=[*ax.get_legend_handles_labels()[0], *regions.keys([ax])])
-    caveats.note(ax, named, [y, x, *(name for name, value in given.items() if value is not None)])
+    caveats.note(ax, sources.doubts(drawn))
     return ax
 
 

@@ -9,7 +9,7 @@ from gmid.arguments import Floats
 from gmid.errors import OutOfRangeError
 from gmid.models import validity
 from gmid.models.base import Model
-from gmid.quantities import AXES, INPUTS
+from gmid.quantities import INPUTS
 from gmid.table.table import Table, probe
 from gmid_kernels.constants import thermal_voltage
 
@@ -32,13 +32,13 @@ def has(table: Table, name: str) -> bool:
 
 @validity.without_warnings()
 def evaluate(table: Table, names: list[str], at: At, *, diode: bool = False) -> dict[str, Floats]:
-    """These quantities and the axes over a grid, with NaN wherever the source has no answer."""
+    """These quantities and the inputs over a grid, with NaN wherever the source has no answer."""
     model, knee = table.model, []
     if model is not None and model.saturation_only:
         knee = ["vdsat" if has(table, "vdsat") else "vstar"]
     unbounded = model is not None and not model.interpolable and "gm_id" not in at
     guide = ["gm_id"] if unbounded and has(table, "gm_id") else []
-    names = list(dict.fromkeys([*names, *AXES, *knee, *guide]))
+    names = list(dict.fromkeys([*names, *INPUTS, *knee, *guide]))
     if model is not None and at.keys() - set(SETTINGS) == {"vgs"}:
         answer = _on_model(model, names, probe(table, INPUTS, diode=diode, **at))
     else:

@@ -51,6 +51,11 @@ def families(named: Mapping[str, Table], y: str, x: str, **at: Any) -> list[Fami
     return [Family(name, data.curves(table, y, x, **at)) for name, table in named.items()]
 
 
+def doubts(drawn: Sequence[Family]) -> dict[str, list[str]]:
+    """By source."""
+    return {name: [doubt for curve in curves for doubt in curve.doubts] for name, curves in drawn}
+
+
 def split_conditions(drawn: Sequence[Family]) -> tuple[str, list[str]]:
     """The conditions that all share, and those that each has to itself."""
     stated = [family.curves[0].conditions.split(", ") for family in drawn]

@@ -75,19 +75,16 @@ def sheet(
         if drawn := _available(ax, named, y, x, given):
             lines.draw(ax, _in_place(drawn, heads), entries)
             lines.finish(ax, drawn[0].curves[0], estimated)
-            doubts += caveats.flag(ax, named, [y, x])
+            doubts += caveats.flag(ax, sources.doubts(drawn))
 
     one, note = dict(given), ""
     if varied:
         one[varied] = given[varied][0]
         note = style.typeset(quantities.find(varied).state(one[varied]))
     _heading(output_ax, "Output curves", "" if varied == "vds" else note)
-    _output_curves(output_ax, named, one)
+    doubts += _output_curves(output_ax, named, one)
     _heading(capacitance_ax, "Capacitances", note)
-    _capacitances(capacitance_ax, named, one)
-    for ax, names in ((output_ax, ["id"]), (capacitance_ax, list(_CAPACITANCES))):
-        if ax.lines:
-            doubts += caveats.flag(ax, named, names)
+    doubts += _capacitances(capacitance_ax, named, one)
     caveats.footnote(body, doubts)
 
     banner.text(0.012, 0.52, style.literal(sources.heading(named)), fontsize=14, fontweight="bold")
@@ -144,16 +141,19 @@ def _in_place(drawn: list[Family], heads: list[Family]) -> list[Family]:
     return [Family(name, found.get(name, [blank] * len(curves))) for name, curves in heads]
 
 
-def _output_curves(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -> None:
+def _output_curves(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -> list[str]:
+    """Draw them, and return the words of their doubts."""
     top = min(nodes_of(table)["vgs"][-1] for table in named.values())
     bottom = max(0.4 * top, *(nodes_of(table)["vgs"][0] for table in named.values()))
     steps = np.round(ticker.MaxNLocator(4, steps=[1, 2, 3, 5]).tick_values(bottom, top), 9)
     gates = steps[(steps >= bottom - 1e-9) & (steps <= top)][::-1]
     drawn = _available(ax, named, "id", "vds", {**at, "vds": None, "vgs": gates})
     _draw_by_source(ax, named, drawn, [curve.label for f in drawn[:1] for curve in f.curves])
+    return caveats.flag(ax, sources.doubts(drawn))
 
 
-def _capacitances(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -> None:
+def _capacitances(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -> list[str]:
+    """Draw them, and return the words of their doubts."""
     having = {name: table for name, table in named.items() if has(table, "cgg")}
     shown = [c for c in _CAPACITANCES if all(has(table, c) for table in having.values())]
     drawn = [
@@ -161,6 +161,7 @@ def _capacitances(ax: Axes, named: Mapping[str, Table], at: Mapping[str, Any]) -
         for name, cgg in _available(ax, named, "cgg", "vgs", at)
     ]
     _draw_by_source(ax, named, drawn, [quantities.find(c).label for c in shown], "$C$")
+    return caveats.flag(ax, sources.doubts(drawn))
 
 
 def _draw_by_source(

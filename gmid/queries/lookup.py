@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gmid import arguments, findings, quantities, text
 from gmid.arguments import Floats
@@ -101,8 +102,7 @@ class Lookups:
         simple &= "W" not in keywords or not (engine.one_width or engine.fingers != 1)
         simple &= not engine.saturation_only
         simple &= not findings.doubts(engine.contents.findings, [*outputs, *targets])
-        limits = (name for one in engine.contents.findings for name in one.quantities)
-        simple &= not any(map(validity.CONDITION.fullmatch, limits))
+        simple &= not validity.has_conditions(engine.contents.findings)
         branched = other_branch.is_possible(engine, targets[0])
         asked = (*outputs, *other_branch.WITNESSES) if branched else outputs
         plan = engine.plan(asked, targets[0], Line(), True)
@@ -155,6 +155,21 @@ class Lookups:
         result[:, result[STATUS] != FOUND] = np.nan
         return dict(zip(names, result[FIRST_OUTPUT:].reshape(len(names), *shape), strict=True))
 
+    def _warn_of_validity(
+        self, form: _Form, line: Line, inputs: Floats, failed: NDArray[np.bool_]
+    ) -> None:
+        engine, known = self._engine, self._engine.contents.findings
+        used = [*form.outputs, form.against]
+        is_limited = engine.saturation_only or validity.has_conditions(known)
+        if is_limited and not {*used} <= {*INPUTS}:
+            # `inputs` lacks the VGS that was solved for, and the biases that follow it.
+            rows = engine.ask(INPUTS, form.against, line, inputs, watch=False)[FIRST_OUTPUT:]
+            rows[:, failed] = np.nan
+            solved = dict(zip(INPUTS, rows, strict=True))
+            bias.warn_if_unsaturated(engine, solved)
+            known = tuple(validity.findings_at(known, solved))
+        findings.warn_of_doubts(engine.contents.title, known, used)
+
     def _general(
         self, form: _Form, given: Mapping[str, Any], diode: bool, errors: str
     ) -> list[Any]:
@@ -171,14 +186,7 @@ class Lookups:
         if form.branched:
             self._warn_of_branch(form, line, inputs, result[-2:])
             result = result[:-2]
-        if engine.saturation_only and not {*form.outputs, form.against} <= {*INPUTS}:
-            found = engine.ask(INPUTS, form.against, line, inputs, watch=False)[FIRST_OUTPUT:]
-            found[:, failed] = np.nan
-            bias.warn_if_unsaturated(engine, dict(zip(INPUTS, found, strict=True)))
-        contents = engine.contents
-        at = {name: inputs[bias.ROWS[name]] for name in ("L", "W", "nf", "vsb", "temp")}
-        reached = validity.findings_at(contents.findings, at)
-        findings.warn_of_doubts(contents.title, reached, [*form.outputs, form.against])
+        self._warn_of_validity(form, line, inputs, failed)
         bias.note_shared_junctions(engine, inputs[FINGERS])
         if "W" in values:
             bias.note_linear_scaling(engine, inputs[WIDTH] / inputs[FINGERS])

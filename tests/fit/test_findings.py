@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 
 import gmid
 from gmid import fit
@@ -50,6 +51,8 @@ def test_currents_and_conductances_are_quiet(found):
         ("gm_id", {"L": 10e-6}, "L of 500 nm to 2 um"),
         ("id", {"nf": 20}, "narrower"),
         ("gmb", {"vsb": 0.5}, "body effect"),
+        ("id", {"vgs": 2.3}, "ended at 1.8 V"),
+        ("gds", {"vds": [0.9, 2.3]}, "ended at 1.8 V"),
     ],
 )
 def test_what_is_in_doubt_warns(found, name, at, doubt):
@@ -80,6 +83,34 @@ def test_they_reach_a_table(found, tmp_path):
         assert table.size(id="30u", gm_id=15, L="1u", temp=85).gm > 0
 
 
+def test_a_solved_bias_beyond_the_data_warns(found):
+    table = gmid.open_table(found.model.replace(cox=4e-3))  # as for a process of 3.3 V
+    device = {"L": "1u", "W": "10u", "vds": 1.5}
+    assert table.lookup("vgs", id_w=5.0, **device) < 1.8
+    with pytest.warns(gmid.GmidWarning, match="ended at 1.8 V"):
+        assert table.lookup("vgs", id_w=300.0, **device) > 2.2
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda model, **at: gmid.plot.chart(model, "id_w", "gm_id", L="1u", **at),
+        lambda model, **at: gmid.plot.hand_formulas(model, L="1u", **at),
+        lambda model, **at: gmid.plot.plane(model, **at),
+        lambda model, **at: gmid.plot.sheet(model, L="1u", **at),
+    ],
+    ids=["chart", "hand", "plane", "sheet"],
+)
+@pytest.mark.filterwarnings("ignore::gmid.GmidWarning")
+def test_a_chart_bears_the_doubts_of_its_own_bias(found, draw):
+    def words(**at):
+        figure = draw(found.model, **at).figure
+        return " ".join(" ".join(one.get_text() for one in figure.findobj(Text)).split())
+
+    assert "body effect" in words(vsb=0.5)
+    assert "body effect" not in words()
+
+
 def test_a_fitted_temperature_law_is_in_no_doubt(nmos, tmp_path):
     found = fit.sekv(currents(nmos, vds=[1.8], temp=[0, 80]), tox="4.08n")
     model = read(found.to_card(), tmp_path).replace(lsat=1e-8)
@@ -88,6 +119,8 @@ def test_a_fitted_temperature_law_is_in_no_doubt(nmos, tmp_path):
     assert op.id > 0
     with pytest.warns(gmid.GmidWarning, match="no overlap"):
         assert op.ft > 0
+    with pytest.warns(gmid.GmidWarning, match="0 C to 80 C, so temperatures far"):
+        assert model.evaluate(**AT, temp=125).id > 0
 
 
 def test_a_gds_that_the_data_cannot_show(nmos):

@@ -18,7 +18,7 @@ _ONLY_CURRENTS = "only id was fitted"
 _POOR = re.compile(r"poor fit: (.{1,200}?)\. fitted to", re.I)
 _VALUE = r"(-?[0-9]{1,9}(?:\.[0-9]{1,9})?) ([munp]?)[mvc]\b"
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-_LABELS = {"L": "l", "W": "w", "temp": "t", "vds": "vds", "vsb": "vsb"}
+_LABELS = {"L": "l", "W": "w", "temp": "t", "vgs": "vgs", "vds": "vds", "vsb": "vsb"}
 
 
 def findings(card: Card) -> list[Finding]:

@@ -10,7 +10,7 @@ from gmid.findings import Finding
 from gmid.models.export.cards import remark
 from gmid.units import engineering
 
-SPANNED = ("L", "W", "vsb", "temp")
+SPANNED = ("L", "W", "vgs", "vds", "vsb", "temp")
 
 _CAPACITANCES = Finding(
     "doubt",
@@ -37,6 +37,10 @@ _MARGIN = 1.05  # of a size
 _WIDE = 2e-6  # wider fingers are taken to differ only in proportion to their width
 _SAME_VSB = 0.05
 _SAME_TEMPERATURE = 10.0  # a fit needs this span for the temperature law
+# A law that was fitted is trusted a little beyond its data.
+_MORE_VOLTAGE = 1.2  # a factor, which leaves room for the tolerance of a supply
+_MORE_VSB = 0.3
+_MORE_KELVINS = 25.0
 
 
 def findings(
@@ -59,13 +63,15 @@ def findings(
         found.append(_NOISE)
     if lacks_gds:
         found.append(_GDS)
-    found += filter(None, (_beyond(name, *spans[name]) for name in SPANNED if name in spans))
+    found += [_beyond(name, *spans[name]) for name in ("L", "W", "vsb", "temp") if name in spans]
+    if "vgs" in spans and "vds" in spans:
+        found.append(_above(max(spans["vgs"][1], spans["vds"][1])))
     if poor:
         found.append(Finding("note", plain(f"the fit is poor: {poor}.")))
     return found
 
 
-def _beyond(name: str, low: float, high: float) -> Finding | None:
+def _beyond(name: str, low: float, high: float) -> Finding:
     unit = {"vsb": "V", "temp": "°C"}.get(name, "m")
     span = " to ".join(dict.fromkeys(engineering(end + 0.0, unit) for end in (low, high)))
     if name == "L":
@@ -78,14 +84,25 @@ def _beyond(name: str, low: float, high: float) -> Finding | None:
     elif name == "vsb" and high - low < _SAME_VSB:
         text = f"its data had only VSB of {span}, so its body effect and gmb may be far off."
         low, high = low - _SAME_VSB, high + _SAME_VSB
-    elif name == "temp" and high - low < _SAME_TEMPERATURE:
+    elif name == "vsb":
+        text = f"its data had VSB of {span}, so a body bias far from that is extrapolated."
+        low, high = low - _MORE_VSB, high + _MORE_VSB
+    elif high - low < _SAME_TEMPERATURE:
         text = f"its data was taken at {span}, so at other temperatures it follows a default law."
         low, high = low - _SAME_TEMPERATURE / 2, high + _SAME_TEMPERATURE / 2
     else:
-        return None
+        text = f"its data was taken at {span}, so temperatures far from that are extrapolated."
+        low, high = low - _MORE_KELVINS, high + _MORE_KELVINS
     limits = (("<", low), (">", high))
     conditions = tuple(f"{name}{sign}{limit:.3g}" for sign, limit in limits if limit < math.inf)
     return Finding("doubt", plain(text), conditions)
+
+
+def _above(highest: float) -> Finding:
+    """A card states no supply, and the one that gmid guesses may be well above its data."""
+    text = f"its data ended at {engineering(highest, 'V')}, so a higher VGS or VDS is extrapolated."
+    limit = highest * _MORE_VOLTAGE
+    return Finding("doubt", plain(text), (f"vgs>{limit:.3g}", f"vds>{limit:.3g}"))
 
 
 def plain(text: str) -> str:
