@@ -85,9 +85,8 @@ def fit(
         if field is None:
             field = refit(data, Field(nodes, start, {}), free, wanted)
         else:
-            field = _solved(
-                _sample(data, field.on(nodes), wanted), field.on(nodes), free, roughly=False
-            )
+            finer = field.on(nodes)
+            field = _solved(_sample(data, finer, wanted), finer, free, roughly=False)
         model = field.model(polarity)
         if (own := loss.cost(judge.residuals(model))) < (cost if best else _WORTH_BINS * cost):
             best, cost = field, own

@@ -298,9 +298,10 @@ class Model(ABC):
             raise KeywordError(f"evaluate needs {' and '.join(missing)}.")
         inputs = {name: arguments.checked(name, v) for name, v in given.items() if v is not None}
         arguments.common_shape(inputs)
-        self.check_devices(inputs["L"], inputs["W"] / inputs["nf"])
+        finger_widths = inputs["W"] / inputs["nf"]
+        self.check_devices(inputs["L"], finger_widths)
         point = self.operating_point(inputs)
-        self.warn_of_refused(inputs["L"], inputs["W"] / inputs["nf"], inputs["nf"])
+        self.warn_of_refused(inputs["L"], finger_widths, inputs["nf"])
         for doubt in validity.cold_doubts(self.coldest, inputs["temp"]):
             warn(f"{self.name}: {doubt.text}")
         if self.saturation_only:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gmid import arguments, findings, quantities, text
 from gmid.arguments import Floats
@@ -75,6 +74,8 @@ class _Form(NamedTuple):
     """The input row of each keyword, where that is all there is to laying them out."""
     branched: bool
     """Whether the target may be met on another branch. The plan then ends with its witnesses."""
+    limited: bool
+    """Whether the data holds only at some points. The plan then has `INPUTS` after the outputs."""
 
 
 class Lookups:
@@ -100,13 +101,17 @@ class Lookups:
         rows = tuple(bias.ROWS.get(name, TARGET) for name in keywords)
         simple = not {"nf", "vgb", "vdb"} & set(keywords)
         simple &= "W" not in keywords or not (engine.one_width or engine.fingers != 1)
-        simple &= not engine.saturation_only
+        limited = engine.saturation_only or validity.has_conditions(engine.contents.findings)
+        limited &= not {*outputs, *targets} <= {*INPUTS}
+        simple &= not limited
         simple &= not findings.doubts(engine.contents.findings, [*outputs, *targets])
-        simple &= not validity.has_conditions(engine.contents.findings)
         branched = other_branch.is_possible(engine, targets[0])
-        asked = (*outputs, *other_branch.WITNESSES) if branched else outputs
+        asked = (*outputs, *INPUTS) if limited else outputs
+        if branched:
+            asked += other_branch.WITNESSES
         plan = engine.plan(asked, targets[0], Line(), True)
-        return _Form(outputs, keywords, targets[0], plan, rows if simple else None, branched)
+        plain_rows = rows if simple else None
+        return _Form(outputs, keywords, targets[0], plan, plain_rows, branched, limited)
 
     def __call__(
         self, outputs: tuple[str, ...], given: Mapping[str, Any], diode: bool, errors: str
@@ -155,21 +160,6 @@ class Lookups:
         result[:, result[STATUS] != FOUND] = np.nan
         return dict(zip(names, result[FIRST_OUTPUT:].reshape(len(names), *shape), strict=True))
 
-    def _warn_of_validity(
-        self, form: _Form, line: Line, inputs: Floats, failed: NDArray[np.bool_]
-    ) -> None:
-        engine, known = self._engine, self._engine.contents.findings
-        used = [*form.outputs, form.against]
-        is_limited = engine.saturation_only or validity.has_conditions(known)
-        if is_limited and not {*used} <= {*INPUTS}:
-            # `inputs` lacks the VGS that was solved for, and the biases that follow it.
-            rows = engine.ask(INPUTS, form.against, line, inputs, watch=False)[FIRST_OUTPUT:]
-            rows[:, failed] = np.nan
-            solved = dict(zip(INPUTS, rows, strict=True))
-            bias.warn_if_unsaturated(engine, solved)
-            known = tuple(validity.findings_at(known, solved))
-        findings.warn_of_doubts(engine.contents.title, known, used)
-
     def _general(
         self, form: _Form, given: Mapping[str, Any], diode: bool, errors: str
     ) -> list[Any]:
@@ -186,7 +176,13 @@ class Lookups:
         if form.branched:
             self._warn_of_branch(form, line, inputs, result[-2:])
             result = result[:-2]
-        self._warn_of_validity(form, line, inputs, failed)
+        known: Sequence[findings.Finding] = engine.contents.findings
+        if form.limited:
+            result, rows = np.split(result, [-len(INPUTS)])
+            solved = dict(zip(INPUTS, rows, strict=True))
+            bias.warn_if_unsaturated(engine, solved)
+            known = validity.findings_at(known, solved)
+        findings.warn_of_doubts(engine.contents.title, known, [*form.outputs, form.against])
         bias.note_shared_junctions(engine, inputs[FINGERS])
         if "W" in values:
             bias.note_linear_scaling(engine, inputs[WIDTH] / inputs[FINGERS])
