@@ -9,7 +9,7 @@ import inspect
 from collections.abc import Callable
 from typing import Generic, ParamSpec, TypedDict, TypeVar
 
-from gmid.errors import KeywordError, suggest
+from gmid.arguments import refuse_unknown
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -112,11 +112,7 @@ def suggesting(function: Callable[P, R]) -> Callable[P, R]:
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **given: P.kwargs) -> R:
-        for name in given:
-            if name not in known:
-                raise KeywordError(
-                    f"{function.__name__} has no argument {name!r}. {suggest(name, known)}"
-                )
+        refuse_unknown(function.__name__, given, known)
         return function(*arguments, **given)
 
     return checked

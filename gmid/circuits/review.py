@@ -224,7 +224,7 @@ class Analysis:
         for corner in dict.fromkeys(solution.at.corner.tolist()):
             for t in solution.circuit.transistors:
                 model = solution.technology.of(t, corner)
-                if isinstance(model, Compiled) and model.is_refused(t.L, t.W / t.nf, t.nf):
+                if isinstance(model, Compiled) and model.refused(t.L, t.W / t.nf, t.nf).size:
                     found.append(
                         f"At the size of {t.name}, {model.name} has a negative parameter that "
                         "BSIM forbids, so simulators refuse it. Make its finger wider."

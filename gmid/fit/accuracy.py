@@ -11,7 +11,7 @@ from gmid import quantities
 from gmid.arguments import Floats
 from gmid.findings import Finding
 from gmid.fit import measures
-from gmid.fit.measurements import Measurements
+from gmid.fit.measurements import Device, Measurements
 from gmid.fit.measures import Measure
 from gmid.fit.outcome import Error, percent
 from gmid.fit.sample import REGIONS, places
@@ -57,7 +57,15 @@ class Accuracy:
     def by_region(self, measure: Measure, where: NDArray[np.bool_]) -> dict[str, Error]:
         return self._by_region(self.errors[measure], where)
 
-    def _by_region(self, errors: Floats, where: NDArray[np.bool_]) -> dict[str, Error]:
+    def by_device(self) -> dict[Device, dict[str, Error]]:
+        """Of ID, in each region and in "all"."""
+        data, errors, found = self._data, self.errors[measures.ID], {}
+        for own in data.indices(*Device._fields):
+            device = Device(*(float(np.median(data[name][own])) for name in Device._fields))
+            found[device] = self._by_region(errors, own) | {"all": summary(errors[own])}
+        return found
+
+    def _by_region(self, errors: Floats, where: NDArray[np.bool_ | np.intp]) -> dict[str, Error]:
         errors = errors[where]
         region = np.where(np.isfinite(errors), self.places.region[where], -1)
         parts = {name: errors[region == k] for k, name in enumerate(REGIONS)}
@@ -91,10 +99,10 @@ class Accuracy:
         if measures.GM_ID not in self.errors:
             return errors
         theirs, ours = measures.GM_ID.observed(data), np.exp(measures.GM_ID.log_of(self._modelled))
-        sweeps = data.labels([name for name in quantities.AXES if name != "vgs"])
-        chief = np.flatnonzero(self.places.chief)
-        chief = chief[np.lexsort((-data["vgs"][chief], sweeps[chief]))]
-        for sweep in np.split(chief, np.flatnonzero(np.diff(sweeps[chief])) + 1):
+        chief = self.places.chief
+        for own in data.indices(*(name for name in quantities.AXES if name != "vgs")):
+            sweep = own[chief[own]]
+            sweep = sweep[np.argsort(-data["vgs"][sweep], kind="stable")]
             if len(sweep) >= _FEWEST_POINTS:
                 rising, currents = np.maximum.accumulate(ours[sweep]), self._modelled["id"][sweep]
                 logs = np.interp(theirs[sweep], rising, np.log(currents), np.nan, np.nan)

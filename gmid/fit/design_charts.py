@@ -11,6 +11,7 @@ from gmid import quantities
 from gmid.fit import curves, measures
 from gmid.fit.measurements import Measurements
 from gmid.fit.outcome import Outcome
+from gmid.fit.readers.sampled import USUAL_W
 from gmid.fit.sample import places
 from gmid.plot import output, style
 from gmid.quantities import Quantity
@@ -18,7 +19,6 @@ from gmid.quantities import Quantity
 T = TypeVar("T")
 
 _MOST_LENGTHS, _MOST_DOTS = 4, 40
-_USUAL_W = 5e-6
 _PANELS = (measures.ID, measures.GM_ID, measures.GAIN, measures.CGG, measures.CDD)
 _LAST_PANEL = (measures.MISMATCH, measures.FLICKER, measures.CGD)
 _LINEAR = (measures.GM_ID, measures.CDD, measures.CGD)
@@ -47,7 +47,7 @@ def label(ax: Axes, x: Quantity, y: Quantity) -> None:
 def _sweeps(data: Measurements) -> list[Measurements]:
     """Of VGS, in saturation, at one width."""
     data = data.nominal()
-    for name, usual in (("W", _USUAL_W), ("vsb", 0.0), ("vds", curves.usual_vds(data))):
+    for name, usual in (("W", USUAL_W), ("vsb", 0.0), ("vds", curves.usual_vds(data))):
         data = data.select(**{name: float(data[name][np.abs(data[name] - usual).argmin()])})
     return [own.where(np.argsort(own["vgs"])) for own in spread([*data.groups("L")], _MOST_LENGTHS)]
 

@@ -8,18 +8,13 @@ from matplotlib.figure import Figure
 
 from gmid import quantities
 from gmid.fit import design_charts, measures
+from gmid.fit.outcome import NUMBERS
 from gmid.plot import output, style
-from gmid.quantities import AXES, Quantity
+from gmid.quantities import AXES
 
 if TYPE_CHECKING:
     from gmid.fit.hand_numbers import HandNumbers
 
-_NUMBERS = (
-    Quantity("n", "", "n", "slope factor"),
-    Quantity("ispec", "A", "Ispec□", "specific current of a square"),
-    Quantity("vt0", "V", "VT0", "threshold voltage"),
-    Quantity("lsat", "m", "Lsat", "length of velocity saturation"),
-)
 _L, _IC, _GM_ID = map(quantities.find, ("L", "ic", "gm_id"))
 
 
@@ -27,7 +22,7 @@ def draw(found: "HandNumbers", *, shown: bool) -> Figure:
     figure = output.new_figure((12.0, 5.4), shown=shown)
     layout = [["n", "ispec", "curves"], ["vt0", "lsat", "curves"]]
     axes = figure.subplot_mosaic(layout, width_ratios=[1, 1, 1.7])  # type: ignore[arg-type]
-    for number in _NUMBERS:
+    for number in NUMBERS.values():
         ax = axes[number.name]
         values = [own[number.name] for own in found.lengths.values()]
         ax.plot(list(found.lengths), values, marker="o", markersize=4, **style.pen(0, 0))

@@ -10,20 +10,18 @@ from gmid import arguments, files, findings, quantities
 from gmid.errors import InputError, warn
 from gmid.fit import measures, one_length, result, slopes
 from gmid.fit.measurements import Limit, Measurements
-from gmid.fit.outcome import percent
+from gmid.fit.outcome import NUMBERS, percent
 from gmid.fit.readers import gather, sampled
 from gmid.keywords import suggesting
 from gmid.models.base import Model
 from gmid.models.hand.sekv import Sekv
 from gmid.models.hand.sekv_parameters import DEFAULTS
-from gmid.text import columns, csv_text, html, html_table, printable
+from gmid.text import columns, csv_columns, html, html_table, printable
 from gmid.units import engineering
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-UNITS = {"n": "", "ispec": "A", "vt0": "V", "lsat": "m"}
-LABELS = {"n": "n", "ispec": "Ispec□", "vt0": "VT0", "lsat": "Lsat"}
 
 _NOTE = "Errors are medians. Lsat also stands for mobility reduction, and so grows with L."
 _USUAL_LENGTHS = 11
@@ -68,8 +66,8 @@ class HandNumbers:
 
     def to_csv(self, path: files.PathLike) -> None:
         """Write `to_dict`, with a row for each length."""
-        found = self.to_dict()
-        files.write_text(files.as_path(path), csv_text([found, *zip(*found.values(), strict=True)]))
+        arrays = {name: np.array(column) for name, column in self.to_dict().items()}
+        files.write_text(path, csv_columns(arrays))
 
     def plot(self) -> "Figure":
         """Each number against length, beside the device's own gm/ID against IC."""
@@ -81,12 +79,13 @@ class HandNumbers:
         rows = [
             (
                 engineering(length, "m"),
-                *(_shown(name, own.numbers[name]) for name in UNITS),
+                *(_shown(name, own.numbers[name]) for name in NUMBERS),
                 *("-" if np.isnan(error) else percent(error) for error in own.errors.values()),
             )
             for length, own in self.each.items()
         ]
-        return [("L", *LABELS.values(), "error of ID", "of gm/ID"), *rows]
+        labels = (number.label for number in NUMBERS.values())
+        return [("L", *labels, "error of ID", "of gm/ID"), *rows]
 
     def __repr__(self) -> str:
         return f"{self.name} at {self.conditions}\n{columns(self._rows(), '  ')}\n{_NOTE}"
@@ -96,7 +95,7 @@ class HandNumbers:
 
 
 def _shown(name: str, value: float) -> str:
-    return engineering(value, UNITS[name]) if UNITS[name] else f"{value:.3f}"
+    return NUMBERS[name].format(value) if NUMBERS[name].unit else f"{value:.3f}"
 
 
 @suggesting
@@ -170,4 +169,4 @@ def _fitted(data: Measurements) -> tuple[float, Length]:
             float(np.median(own[np.isfinite(own)])) if np.isfinite(own).any() else np.nan
         )
     numbers = one_length.four(values, length)
-    return length, Length({name: numbers[name] for name in UNITS}, model, used, errors)
+    return length, Length({name: numbers[name] for name in NUMBERS}, model, used, errors)

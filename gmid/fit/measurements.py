@@ -181,12 +181,15 @@ class Measurements:
             labels = np.unique(labels * len(values) + index, return_inverse=True)[1]
         return labels
 
-    def groups(self, *names: str) -> Iterator["Measurements"]:
-        """The sets of points that share these, in rising order."""
+    def indices(self, *names: str) -> list[NDArray[np.intp]]:
+        """Those of each set of points that share these, in rising order."""
         labels = self.labels(names)
         order = np.argsort(labels, kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-        return (self.where(part) for part in parts if len(part))
+        return [part for part in parts if len(part)]
+
+    def groups(self, *names: str) -> Iterator["Measurements"]:
+        return map(self.where, self.indices(*names))
 
     def by_device(self) -> dict[Device, "Measurements"]:
         return {

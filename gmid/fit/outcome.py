@@ -6,10 +6,19 @@ from typing import NamedTuple
 
 from gmid.fit.measurements import Device, Measurements
 from gmid.models.base import Model
+from gmid.quantities import Quantity
 
 # Limits of the median error: of all points, and of one device in one region.
 _POOR, _POOR_SOMEWHERE = 0.10, 0.25
 
+
+NUMBERS = {
+    "n": Quantity("n", "", "n", "slope factor"),
+    "ispec": Quantity("ispec", "A", "Ispec□", "specific current of a square"),
+    "vt0": Quantity("vt0", "V", "VT0", "threshold voltage"),
+    "lsat": Quantity("lsat", "m", "Lsat", "length of velocity saturation"),
+}
+"""The four of sEKV at one length."""
 
 MOST_LISTED = 16
 """Devices that are judged, and reported, one by one."""

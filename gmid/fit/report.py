@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from gmid import quantities
 from gmid.fit import measures
-from gmid.fit.outcome import MOST_LISTED, Error, Outcome, percent
+from gmid.fit.outcome import MOST_LISTED, NUMBERS, Error, Outcome, percent
 from gmid.fit.sample import REGIONS
 from gmid.text import columns, html, html_table
 from gmid.units import engineering
@@ -132,12 +132,12 @@ def _errors(fit: Outcome) -> str:
 
 
 def _lengths(fit: Outcome) -> str:
-    units = {"vt0": "V", "n": "", "ispec": "A", "lsat": "m"}
+    numbers = [NUMBERS[name] for name in ("vt0", "n", "ispec", "lsat")]
     rows = [
-        (engineering(length, "m"), *(engineering(own[name], unit) for name, unit in units.items()))
+        (engineering(length, "m"), *(number.format(own[number.name]) for number in numbers))
         for length, own in fit.lengths.items()
     ]
-    table = columns([("L", "VT0", "n", "Ispec□", "Lsat"), *rows], "  ")
+    table = columns([("L", *(number.label for number in numbers)), *rows], "  ")
     return f"Each length on its own\n{table}" if rows else ""
 
 

@@ -4,15 +4,12 @@ import textwrap
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from gmid.errors import InputError, warn
 from gmid.fit import measures, report, unknowns
 from gmid.fit.accuracy import Accuracy, summary
-from gmid.fit.measurements import Device, Measurements
+from gmid.fit.measurements import Measurements
 from gmid.fit.outcome import Error, Outcome
 from gmid.fit.readers import gather
-from gmid.fit.sample import REGIONS
 from gmid.models.base import Model
 from gmid.models.cards import fitted
 from gmid.quantities import AXES
@@ -97,18 +94,6 @@ def enough(source: Any, fewest: int = _FEWEST_POINTS) -> Measurements:
     return usable
 
 
-def _by_device(judged: Accuracy, data: Measurements) -> dict[Device, dict[str, Error]]:
-    errors, regions, found = judged.errors[measures.ID], judged.places.region, {}
-    labels = data.labels(Device._fields)
-    order = np.argsort(labels, kind="stable")
-    for own in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
-        parts = {name: errors[own][regions[own] == k] for k, name in enumerate(REGIONS)}
-        device = Device(*(float(np.median(data[name][own])) for name in Device._fields))
-        parts["all"] = errors[own]
-        found[device] = {name: summary(part) for name, part in parts.items() if len(part)}
-    return found
-
-
 def conclude(model: Model, data: Measurements, **found: Any) -> Fit:
     """Judge a model on all the data. A poor fit warns, and a useless one raises."""
     judged = Accuracy(model, data)
@@ -117,7 +102,7 @@ def conclude(model: Model, data: Measurements, **found: Any) -> Fit:
         model,
         data,
         error=summary(judged.errors[measures.ID]),
-        errors=_by_device(judged, data),
+        errors=judged.by_device(),
         quantities=judged.quantities,
         elsewhere=judged.elsewhere,
         limits=[text for text in limits if text],

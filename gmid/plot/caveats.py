@@ -6,9 +6,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from gmid.findings import Finding
 from gmid.plot import style
 
-Doubts = Mapping[str, Sequence[str]]
+Doubts = Mapping[str, Sequence[Finding]]
 """By the name of their source."""
 
 _GID = "doubts"
@@ -18,9 +19,9 @@ _LOOK: dict[str, Any] = {"fontsize": 7.5, "color": "#A33A00", "ha": "left", "va"
 
 def _worded(doubts: Doubts) -> list[str]:
     return [
-        style.literal(f"Doubt about {name}: {text}")
-        for name, texts in doubts.items()
-        for text in dict.fromkeys(texts)
+        style.literal(f"Doubt about {name}: {doubt.text}")
+        for name, own in doubts.items()
+        for doubt in dict.fromkeys(own)
     ]
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gmid import arguments, quantities
+from gmid import arguments, findings, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, KeywordError
 from gmid.keywords import Plane, listing
@@ -121,7 +121,7 @@ def plane(
     style.title(ax, title, data.conditions(found, given, hidden=(), diode=diode))
     used = ["gm_id", *shown, *(target.quantity.name for target in targets)]
     doubts = data.doubts_at(table, used, found)
-    data.warn_of(table, doubts)
+    findings.warn_of_doubts(table.name, doubts, used)
     caveats.note(ax, {title: doubts}, below=78)
     return ax
 

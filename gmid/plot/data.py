@@ -1,6 +1,6 @@
 """The numbers behind a chart, and the words on its axes. Nothing here draws."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Unpack
 
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from gmid import arguments, files, findings, quantities, units
 from gmid.arguments import Floats
 from gmid.datasets.grid import sweep
-from gmid.errors import InputError, KeywordError, warn
+from gmid.errors import InputError, KeywordError
+from gmid.findings import Finding
 from gmid.keywords import Quantities, listing
 from gmid.models import validity
 from gmid.models.base import Model
@@ -19,7 +20,6 @@ from gmid.quantities import AXES, INPUTS, Quantity
 from gmid.queries.lookup import canonical_keywords
 from gmid.table.opening import table_from
 from gmid.table.table import Table, attributes_of, findings_of, nodes_of
-from gmid.text import printable
 
 Source = Table | Model | files.PathLike
 
@@ -49,7 +49,7 @@ class Curve:
     """What it shares with the others, defaults included."""
     ic: Floats | None = None
     """The inversion coefficient at each point, where the table has it."""
-    doubts: tuple[str, ...] = ()
+    doubts: Sequence[Finding] = ()
     """What is in doubt about the data, at any of its points."""
 
 
@@ -114,7 +114,7 @@ def curves(
     guides = [name for name in ("gm_id", "ic") if has(table, name)]
     found = evaluate(table, [y_quantity.name, x_quantity.name, *guides], grid, diode=diode)
     shared = conditions(found, given, hidden=(family, along, y_quantity.name), diode=diode)
-    result = []
+    used, result = [y, x, *given], []
     for row in range(len(found["vgs"])):
         points = {name: values[row] for name, values in found.items()}
         xs, ys, kept = points[x_quantity.name], points[y_quantity.name], slice(None)
@@ -125,25 +125,20 @@ def curves(
         label = quantities.find(family).state(given[family][row]) if family else table.name
         part, ic = Swept(along, swept.values[kept]), points["ic"][kept] if "ic" in points else None
         drawn = {name: np.where(gap, np.nan, points[name])[kept] for name in INPUTS}
-        doubts = doubts_at(table, [y, x, *given], drawn)
+        doubts = doubts_at(table, used, drawn)
         result.append(Curve(xs, ys, label, x_quantity, y_quantity, part, shared, ic, doubts))
     if not any(np.isfinite(curve.x).sum() > 1 for curve in result):
         raise empty(table, grid, diode=diode)
     if all(np.unique(curve.x[np.isfinite(curve.x)]).size < 2 for curve in result):
         raise InputError(f"{x_quantity.label} does not change with VGS here. Choose another x.")
-    warn_of(table, [doubt for curve in result for doubt in curve.doubts])
+    reached = dict.fromkeys(doubt for curve in result for doubt in curve.doubts)
+    findings.warn_of_doubts(table.name, reached, used)
     return result
 
 
-def doubts_at(table: Table, names: Sequence[str], points: Mapping[str, Floats]) -> tuple[str, ...]:
+def doubts_at(table: Table, names: Sequence[str], points: Mapping[str, Floats]) -> list[Finding]:
     """Those that bear on these quantities at any of these points."""
-    reached = validity.findings_at(findings_of(table), points)
-    return tuple(doubt.text for doubt in findings.doubts(reached, names))
-
-
-def warn_of(table: Table, doubts: Iterable[str]) -> None:
-    for doubt in dict.fromkeys(doubts):
-        warn(printable(f"{table.name}: {doubt}"))
+    return findings.doubts(validity.findings_at(findings_of(table), points), names)
 
 
 def require(table: Table, name: str) -> Quantity:

@@ -10,6 +10,7 @@ from scipy.optimize import minimize_scalar
 from gmid import quantities, sekv
 from gmid.arguments import Floats
 from gmid.errors import InputError
+from gmid.findings import Finding
 from gmid.keywords import Device, listing
 from gmid.plot import caveats, data, output, regions, style
 from gmid.plot.data import Source
@@ -20,8 +21,10 @@ _IC = np.geomspace(0.01, 300, 300)
 _TOP = 1.5  # of the weak-inversion limit
 
 
-def _saturated_curve(source: Source, at: dict[str, Any]) -> tuple[Floats, Floats, str, list[str]]:
-    """ID/Ispec and gm/ID above the peak of gm/ID, and the conditions and doubts in words."""
+def _saturated_curve(
+    source: Source, at: dict[str, Any]
+) -> tuple[Floats, Floats, str, list[Finding]]:
+    """ID/Ispec and gm/ID above the peak of gm/ID, the conditions in words, and the doubts."""
     table = table_from(source)
     at = {"L": nodes_of(table)["L"][0], **at}
     names = ("gm_id", "id", "ic", "vdsat", "vds")

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from gmid.errors import InputError
+from gmid.findings import Finding
 from gmid.plot import data
 from gmid.plot.data import Curve, Source
 from gmid.table.opening import table_from
@@ -51,7 +52,7 @@ def families(named: Mapping[str, Table], y: str, x: str, **at: Any) -> list[Fami
     return [Family(name, data.curves(table, y, x, **at)) for name, table in named.items()]
 
 
-def doubts(drawn: Sequence[Family]) -> dict[str, list[str]]:
+def doubts(drawn: Sequence[Family]) -> dict[str, list[Finding]]:
     """By source."""
     return {name: [doubt for curve in curves for doubt in curve.doubts] for name, curves in drawn}
 

@@ -19,7 +19,7 @@ _LENGTHS, _WIDTHS = 21, 9
 _CROWDING = 0.6
 _FINE_SWEEP = 91
 _LEAST_IC = 0.003  # below this, leakage soon takes over
-_USUAL_W = 5e-6
+USUAL_W = 5e-6
 _LINEAR_VDS = 0.05
 _OF_THE_SUPPLY = np.array([0.15, 0.3, 0.5, 0.7, 0.9])
 _BODY_BIASES = np.array([0.12, 0.3])  # of the supply
@@ -61,7 +61,7 @@ def sample(model: Model, spans: Mapping[str, Span]) -> Measurements:
     temp, vsb, vds = np.array(sheets)[sheet.astype(int)].T
     points = np.array([temp, width, length, vsb, vds, vgs])
     # The body effect can be had only at the cost of gm/ID, so it gets few points, and little say.
-    wanted = (vsb == bodies[0]) | (width == widths[np.argmin(np.abs(np.log(widths / _USUAL_W)))])
+    wanted = (vsb == bodies[0]) | (width == widths[np.argmin(np.abs(np.log(widths / USUAL_W)))])
     wanted &= (temp == usual_temp) | np.isin(width, widths[::2])
     covered = model.covers(length, width, np.ones(len(width)))
     # Bins may leave holes. A size that was asked for must not be dropped, and so is refused below.
@@ -79,7 +79,7 @@ def sweeps_of_vgs(
         lengths = _sizes("L", ranges.lengths, (-np.inf, np.inf), count)
     usual = {
         "temp": 27.0,
-        "W": np.clip(_USUAL_W, *ranges.widths),
+        "W": np.clip(USUAL_W, *ranges.widths),
         "vsb": 0.0,
         "vds": ranges.vdd / 2,
     }

@@ -43,8 +43,7 @@ _NEEDS = {
     "kf": ("sfl",),
     "cox": ("sfl", "cgg", "cgs", "cgd", "cdg", "csg", "cdd", "css"),
 }
-_FOUR_KELVIN = -269.15
-_LIQUID_HELIUM = 4.0  # kelvins
+_FOUR_KELVIN = -269.15  # in °C
 _USUAL_COX = 8e-3  # sets the default table of a card that states neither COX nor its scope
 
 
@@ -88,7 +87,7 @@ class Sekv(HandModel):
         if self._has_cold_law and (nex := self._parameters["nex"]) > 0:
             n = max(float(self._law("n", np.array(1e-6))), 1.0)
             kelvins = (self._parameters["tnom"] + ZERO_CELSIUS) * n ** (-1 / nex)
-            if kelvins > _LIQUID_HELIUM:
+            if kelvins - ZERO_CELSIUS > _FOUR_KELVIN:
                 warn(
                     f"With NEX = {nex:g}, the slope factor of {self.name} falls below 1 under "
                     f"{kelvins:.0f} K, where gmb then turns negative. For use there, set NEX = 0."

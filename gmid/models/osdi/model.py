@@ -9,7 +9,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gmid import arguments, quantities, runtime
 from gmid.arguments import Floats
@@ -179,21 +179,19 @@ class Compiled(Model):
             raise scope.no_bin(self.name, self.flattened, inputs, int(np.argmin(bins)))
         return branches, bins
 
-    def is_refused(self, length: float, width: float, fingers: int) -> bool:
-        """Whether a simulator's check of the parameters would stop at a finger of this size."""
-        lengths, widths, counts = np.array([[length], [width], [fingers]], float)
-        inputs = self.flattened.inputs(lengths, widths, counts, 27.0)
-        return bool(soundness.margins(self.flattened, inputs)[0] < 0)
+    def refused(self, lengths: ArrayLike, widths: ArrayLike, fingers: ArrayLike) -> Floats:
+        """A row of L and one of W, for the fingers at which a simulator stops. NaN is skipped."""
+        sizes = np.array(np.broadcast_arrays(lengths, widths, fingers), float).reshape(3, -1)
+        each_length, each_width, counts = sizes = np.unique(sizes[:, sizes[1] > 0], axis=1)
+        inputs = self.flattened.inputs(each_length, each_width, counts, 27.0)
+        return sizes[:2, soundness.margins(self.flattened, inputs) < 0]
 
     def warn_of_refused(self, lengths: Floats, widths: Floats, fingers: Floats) -> None:
-        if not validity.warns() or not np.any(widths < self.narrowest_sound_finger):
+        if not validity.warns() or not np.any(narrow := widths < self.narrowest_sound_finger):
             return
-        sizes = np.array(np.broadcast_arrays(lengths, widths, fingers), float).reshape(3, -1)
-        sizes = np.unique(sizes[:, sizes[1] < self.narrowest_sound_finger], axis=1)
-        inputs = self.flattened.inputs(sizes[0], sizes[1], sizes[2], 27.0)
-        refused = soundness.margins(self.flattened, inputs) < 0
-        if refused.any():
-            length, width = (engineering(arguments.first(row, refused), "m") for row in sizes[:2])
+        refused = self.refused(lengths, np.where(narrow, widths, np.nan), fingers)
+        if refused.size:
+            length, width = (engineering(size, "m") for size in refused[:, 0])
             warn(
                 f"With L = {length} and a finger of W = {width}, {self.name} has a negative "
                 "parameter that BSIM forbids, so simulators refuse it. Make the finger "
