@@ -52,6 +52,7 @@ class Engine(ABC):
         self.default_width = _default_width(contents) / self.fingers
         self.saturation_only = contents.kind is not None and contents.kind.saturation_only
         self.one_width = len(self.axes["W"]) == 1
+        # Programs match these messages, and know gmid's own models as tables, built or not.
         is_own = contents.kind is not None and contents.kind.is_own
         self.noun = "table" if contents.is_built or is_own else "model"
         self.plan = functools.lru_cache(maxsize=256)(self._plan)

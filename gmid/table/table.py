@@ -191,9 +191,8 @@ class Table:
         single = type(what) is str and not more
         names = (what,) if single else _names(what, more)
         given: Mapping[str, Any] = at
-        for (
-            value
-        ) in given.values():  # a plain loop is the quickest, and this call is often repeated
+        # A plain loop is the quickest, and this call is often repeated.
+        for value in given.values():
             if value is None:
                 given = {name: value for name, value in at.items() if value is not None}
                 break

@@ -106,9 +106,8 @@ class Integrator:
         here, length = self._here.take(rows), (stop - start)[:, None]
 
         guess = (self._rates[rows] + self._curvatures[rows] * length) * length
-        if len(
-            fresh := np.flatnonzero(start == _CORNERS[phases])
-        ):  # earlier steps cannot predict past a corner
+        # Earlier steps cannot predict past a corner.
+        if len(fresh := np.flatnonzero(start == _CORNERS[phases])):
             own = here.take(fresh)
             guess[fresh] = self._stages(rows[fresh], stop[fresh], own, own)[1]
         guess = (x + guess).clip(-self._slack, self._supply[rows, None] + self._slack) - x

@@ -183,9 +183,8 @@ class Ekv26(Model):
             name, size = coefficient.removeprefix("a"), self.value(coefficient, lengths, widths)
             step, moved = _NUDGE * (self.card.kp if name == "kp" else 1.0), list(self.program.card)
             moved[Card._fields.index(name)] += step
-            current = programs.at_points(self.program._replace(card=tuple(moved)), points, ["id"])[
-                0
-            ][0]
+            nudged = self.program._replace(card=tuple(moved))
+            current = programs.at_points(nudged, points, ["id"])[0][0]
             sigma = size * (self.value("kp", lengths, widths) if name == "kp" else 1.0)
             variance += (sigma * (current - nominal) / step) ** 2
         return variance / ((widths + self.card.dw) * (lengths + self.card.dl))
