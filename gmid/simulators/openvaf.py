@@ -4,7 +4,6 @@ import hashlib
 import os
 import re
 import shutil
-import tempfile
 from pathlib import Path
 
 import xxhash
@@ -12,6 +11,7 @@ import xxhash
 from gmid import cache, files, progress
 from gmid.errors import InputError, SimulatorError
 from gmid.simulators.process import TIMEOUT, binaries, execute, failure
+from gmid.simulators.stopping import temporary_folder
 
 # Machines of different kinds may share the cache. Kits write their ngspice variant under the macro.
 _OPTIONS = ("--target_cpu", "generic", "-D__NGSPICE__")
@@ -23,8 +23,8 @@ def compiled(source: str, *, timeout: float = TIMEOUT) -> Path:
     """The library of a source that includes only the standard files."""
     library = _library(hashlib.sha256(source.encode()).hexdigest())
     if not _is_intact(library):
-        with files.explained("write", library), tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder) / "model.va").write_text(source, encoding="utf-8")
+        with files.explained("write", library), temporary_folder() as folder:
+            (path := folder / "model.va").write_text(source, encoding="utf-8")
             _compile(path, library, timeout)
         cache.hold(library)
     return library
@@ -83,8 +83,7 @@ def _compile(source: Path, library: Path, timeout: float) -> None:
             f"Compiling {source.name} needs a linker, and there is no ld on the PATH. "
             "Install binutils, as in sudo apt install binutils."
         )
-    with files.explained("write", library), tempfile.TemporaryDirectory(prefix="gmid-") as name:
-        folder = Path(name)
+    with files.explained("write", library), temporary_folder() as folder:
         command = [binaries().OPENVAF_CMD, *_OPTIONS, str(source), "-o", "model.osdi"]
         log = execute("OpenVAF", command, folder, timeout)
         if not (folder / "model.osdi").is_file():

@@ -2,14 +2,13 @@
 
 import re
 import shutil
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
 
 from gmid import files
 from gmid.simulators.openvaf import compiled
 from gmid.simulators.process import TIMEOUT, binaries, execute, failure
 from gmid.simulators.raw import Vectors, read_raw
+from gmid.simulators.stopping import temporary_folder
 
 
 def run(
@@ -20,8 +19,7 @@ def run(
     `sources` holds the Verilog-A files that the netlist loads, by their names there.
     """
     vacask = binaries().VACASK_CMD
-    with tempfile.TemporaryDirectory(prefix="gmid-") as temporary:
-        folder = Path(temporary)
+    with temporary_folder() as folder:
         with files.explained("write", folder):
             for index, (name, source) in enumerate(sources.items()):
                 shutil.copyfile(compiled(source, timeout=timeout), folder / f"module{index}.osdi")

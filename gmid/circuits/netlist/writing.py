@@ -1,5 +1,7 @@
 """Write a circuit for ngspice, on its technology's own devices."""
 
+import hashlib
+import os
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -46,6 +48,8 @@ class Writer:
         self._compiled: list[Compiled] = []
         self.sources: dict[str, str] = {}
         """The Verilog-A of gmid's own models, by file name."""
+        self.links: dict[str, Path] = {}
+        """The libraries that need a link beside the netlist, by the link's name."""
 
     def lines(self, circuit: Circuit, models: Models, prefix: str = "", at: int = 0) -> list[str]:
         """`prefix` sets its nodes and parts apart, and `at` picks the condition of its values."""
@@ -95,12 +99,22 @@ class Writer:
             origin = model.origin
             section = (mismatch and origin.mismatch_section) or origin.section
             lines += [f".include {_path(path)}" for path in origin.preamble]
-            library = _path(origin.library)
-            lines.append(f".lib {library} {_plain(section)}" if section else f".include {library}")
+            if section:
+                lines.append(f".lib {self._without_spaces(origin.library)} {_plain(section)}")
+            else:
+                lines.append(f".include {_path(origin.library)}")
             own = {k: v for k, v in origin.settings.items() if k not in model.flattened.call}
             settings |= own | (origin.mismatch_settings if mismatch else {})
         params = (f".param {_plain(name)}={number(value)}" for name, value in settings.items())
         return [*dict.fromkeys(lines), *params]
+
+    def _without_spaces(self, library: str) -> str:
+        """ngspice ends the path of a `.lib` at a space, even in quotes."""
+        if " " not in library:
+            return _path(library)
+        name = f"library-{hashlib.sha256(os.fsencode(library)).hexdigest()[:8]}.lib"
+        self.links[name] = Path(library)
+        return name
 
     def code(self) -> dict[str, Path]:
         """The compiled models that ngspice must load, by file name. It has BSIM itself."""

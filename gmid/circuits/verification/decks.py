@@ -14,11 +14,13 @@ from gmid.circuits.netlist.circuit import GROUND, Transistor
 from gmid.circuits.netlist.technology import Source
 from gmid.circuits.netlist.writing import Names, Writer
 from gmid.models.export.cards import number, remark
+from gmid.simulators import ngspice
 
 SWEEP = f"dec {curves.PER_DECADE} {number(curves.LOWEST)} {number(curves.HIGHEST * 1.0001)}"
 
 # pivtol is for nodes between capacitors, at the lowest frequency.
-_OPTIONS = ".option gmin=1e-15 pivtol=1e-30 itl1=500"
+# wnflag bins by the width of a finger, should the compatibility mode be lost.
+_OPTIONS = ".option gmin=1e-15 pivtol=1e-30 itl1=500 wnflag=1"
 _TOLERANCES = "reltol=1e-6 vntol=1e-8 abstol=1e-13"
 # ngspice's last resort, a short transient, can end far from the operating point.
 _NO_TRANSIENT_BIAS = "optran 1 1 1 0 0 0"
@@ -26,7 +28,8 @@ _NO_TRANSIENT_BIAS = "optran 1 1 1 0 0 0"
 
 class Deck(NamedTuple):
     text: str
-    code: dict[str, Path]
+    inputs: dict[str, Path]
+    """The compiled models and the links that it needs in its folder, by their names there."""
     names: Names
 
 
@@ -89,8 +92,11 @@ class Composer:
         lines += [*self._writer.libraries(mismatch=mismatch), *self._writer.cards(), *self._lines]
         lines += ["", f"{_OPTIONS} {tolerances}"]
         lines += [f".temp {number(self._solution.at.temp[self._first])}", ".control"]
-        lines += [*(f"pre_osdi {name}" for name in code), _NO_TRANSIENT_BIAS, *self.commands]
-        return Deck("\n".join([*lines, "quit", ".endc", ".end", ""]), code, self.names)
+        # The warning comes first, in case the netlist then fails, and last, where it is seen.
+        lines += [f"pre_{command}" for command in ngspice.CHECK_START_UP]
+        lines += [*(f"pre_osdi {name}" for name in code), *ngspice.RESET, _NO_TRANSIENT_BIAS]
+        lines += [*self.commands, "", *ngspice.CHECK_START_UP, "quit", ".endc", ".end", ""]
+        return Deck("\n".join(lines), code | self._writer.links, self.names)
 
 
 def vector(names: Names, prefix: str, name: str) -> str:

@@ -1,6 +1,5 @@
 """Write the benches as a folder that ngspice runs as it is."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -38,9 +37,6 @@ def write(
         overwriting.check(folder / name)
     for name, text in texts.items():
         files.write_text(folder / name, text)
-    for name, path in {
-        name: path for deck in found.values() for name, path in deck.code.items()
-    }.items():
-        with files.replacing(folder / name) as partial:
-            shutil.copyfile(path, partial)
+    inputs = {name: path for deck in found.values() for name, path in deck.inputs.items()}
+    ngspice.place(inputs, folder)
     return [folder / name for name in found]

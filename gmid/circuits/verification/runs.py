@@ -1,9 +1,8 @@
 """Run decks in parallel, and gather their results as gmid's own analysis has them."""
 
-import tempfile
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +17,7 @@ from gmid.circuits.verification.decks import Deck
 from gmid.simulators import ngspice
 from gmid.simulators.process import failure
 from gmid.simulators.raw import Vectors, read_raw
+from gmid.simulators.stopping import cleaning_up_on_signals, temporary_folder
 
 T = TypeVar("T")
 Read = Callable[[str, str], Vectors]
@@ -35,16 +35,17 @@ def batches(solution: Solution) -> list[list[int]]:
 def run_all(
     heading: str, jobs: Sequence[tuple[Deck, Callable[[Read], list[T]]]], *, shown: bool
 ) -> list[T]:
-    """Each job is a deck, and what gathers its results."""
+    """Each job is a deck, and what gathers its results. One that fails stops the others."""
     ngspice.require()
+    stop = threading.Event()
 
     def work(job: tuple[Deck, Callable[[Read], list[T]]]) -> list[T]:
-        with tempfile.TemporaryDirectory(prefix="gmid-") as folder:
-            log = ngspice.run(job[0].text, job[0].code, Path(folder))
+        with temporary_folder() as folder:
+            log = ngspice.run(job[0].text, job[0].inputs, folder, stop)
 
             def read(file: str, what: str) -> Vectors:
                 try:
-                    found = read_raw(Path(folder) / file)
+                    found = read_raw(folder / file)
                 except (OSError, ValueError):
                     found = {}
                 if not found or "pi" in found:  # after a failure, ngspice writes its constants
@@ -55,11 +56,15 @@ def run_all(
         advance(1)
         return results
 
-    with progress.bar(heading, len(jobs), shown=shown) as advance:
+    with cleaning_up_on_signals(), progress.bar(heading, len(jobs), shown=shown) as advance:
         pool = ThreadPoolExecutor(runtime.thread_count())
         try:
-            return [result for results in pool.map(work, jobs) for result in results]
+            futures = [pool.submit(work, job) for job in jobs]
+            for future in as_completed(futures):
+                future.result()
+            return [result for future in futures for result in future.result()]
         finally:
+            stop.set()
             pool.shutdown(cancel_futures=True)
 
 
