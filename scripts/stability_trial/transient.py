@@ -160,7 +160,7 @@ def _judge_run(case: Case, step: float, count: int) -> Verdict | None:
 
     if swing[3] > LARGE and swing[3] > 0.99 * swing[2]:
         return Verdict(True, f"sustained, or runs away: {seen}")
-    # Rounding noise stays below a thousandth of the kick's own response, and is level.
+    # Rounding noise is level, and seldom reaches a thousandth of the kick's own response.
     above_noise = ringing[3] > 1e-3 * ringing[0] or ringing[3] > 2 * ringing[1]
     rings = crossings >= 3 and ringing[3] > ROUNDING and above_noise
     if rings and ringing[3] > ringing[0] and ringing[3] > 3 * ringing[2] > 9 * ringing[1]:
@@ -174,7 +174,8 @@ def _judge_run(case: Case, step: float, count: int) -> Verdict | None:
         return Verdict(False, "decays")
     if count < STEP_COUNTS[-1]:
         return None
-    grows = bool(swing[3] > LARGE or (rings and ringing[3] >= ringing[2]))
+    # Which of two quarters has the more noise is chance, so it must also stand well above that.
+    grows = bool(swing[3] > LARGE or (rings and ringing[3] >= max(ringing[2], 0.02 * ringing[0])))
     return Verdict(grows, f"marginal, × {ringing[3] / ringing[2]:.3g} in a quarter: {seen}")
 
 
