@@ -11,7 +11,7 @@ import numpy as np
 
 from gmid import files
 from gmid.circuits import prediction, report, spec_file, summary
-from gmid.circuits.analysis import studies
+from gmid.circuits.analysis import swing
 from gmid.circuits.analysis.figures import Setup
 from gmid.circuits.limits import Limit
 from gmid.circuits.netlist.conditions import Feedback
@@ -57,9 +57,7 @@ class Amplifier:
         nodes = {node: float(solution.nodes[node][0]) for node in circuit.nodes}
         self._circuit = dataclasses.replace(circuit, nodes=nodes)
         if not math.isnan(self.analysis.oscillations[0]):
-            warn(
-                f"The {circuit.topology} oscillates by itself here, whatever its phase margin says."
-            )
+            warn(f"The {circuit.topology} oscillates here. {self.analysis.faults[0]}")
         self.predicted = prediction.performance(self.analysis, self._circuit, spec, slew_limits)
         """Its figures, from the DC and small-signal solution of the whole circuit."""
         # Knowing the topology gives a better estimate than a netlist does.
@@ -91,8 +89,8 @@ class Amplifier:
 
     @property
     def meets_spec(self) -> bool:
-        """Whether the prediction meets every limit."""
-        return all(margin >= 0 for margin in self.margins.values())
+        """Whether the prediction meets every limit, and it is a stable amplifier."""
+        return not self.analysis.faults and all(margin >= 0 for margin in self.margins.values())
 
     @suggesting
     def check(
@@ -228,7 +226,7 @@ class Amplifier:
         line, solution = summary.swing_line(self.analysis), self.analysis.solution
         if not self._circuit.differential:
             return line
-        (gain,) = studies.gain_at(solution, solution.at.vcm, Feedback("follower")).gains_db
+        (gain,) = swing.sweep(solution, solution.at.vcm, Feedback("follower")).gains_db
         return f"{line} As a follower it is {'not found' if np.isnan(gain) else f'{gain:.1f} dB'}."
 
     def to_dict(self) -> dict[str, Any]:

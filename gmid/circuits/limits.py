@@ -14,6 +14,7 @@ _LACKING = {
     "cm_phase_margin": "feedback, and a common-mode loop; name its node as common_mode_node",
     **dict.fromkeys(("noise", "flicker_corner"), "models with noise"),
     "cmrr_db": "two inputs",
+    "common_mode_error": "two outputs",
     "saturation_margin": "models that report VDSAT",
 }
 

@@ -32,11 +32,12 @@ def performance(
         t.name: {"id": i, "cdd": c} for t, (i, c) in zip(draft.transistors, drains, strict=True)
     }
     on_output = [t.drain == OUTPUT for t in draft.transistors]
+    gbw, extrapolated_margin = crossover(frequencies, np.array(response))
+    margin = analysis.figures["phase_margin"][0]
     found = {
         **{name: analysis.figures[name][0] for name in ("gain_db", "area")},
-        **dict(
-            zip(("gbw", "phase_margin"), crossover(frequencies, np.array(response)), strict=True)
-        ),
+        "gbw": gbw,
+        "phase_margin": extrapolated_margin if np.isnan(margin) else margin,
         "noise": np.sqrt(thermal + flicker),
         "thermal_noise": np.sqrt(thermal),
         "flicker_noise": np.sqrt(flicker),

@@ -10,11 +10,12 @@ import numpy as np
 
 from gmid import files, overwriting
 from gmid.arguments import Floats
-from gmid.circuits import limits, spec_file, summary
-from gmid.circuits.analysis import edges, figures, studies, transient
-from gmid.circuits.analysis.edges import Step, feedback_for
-from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP, REJECTIONS
+from gmid.circuits import cautions, faults, limits, spec_file, summary
+from gmid.circuits.analysis import edges, figures, studies, swing, transient
+from gmid.circuits.analysis.edges import Step
+from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP, OF_STABILITY, REJECTIONS
 from gmid.circuits.analysis.solution import Solution
+from gmid.circuits.analysis.swing import USABLE_FALL, Levels, Sweep
 from gmid.circuits.netlist import technology, writing
 from gmid.circuits.specification import Specification
 from gmid.circuits.verification import folder, monte_carlo, runs, steps
@@ -25,6 +26,8 @@ from gmid.models.osdi.model import Compiled
 from gmid.models.point import OperatingPoint
 from gmid.table.table import Table
 
+_CONFIDENCE = 0.99
+
 
 class Simulated(NamedTuple):
     figures: dict[str, Floats]
@@ -32,6 +35,11 @@ class Simulated(NamedTuple):
     sigmas: dict[str, float]
     """By Monte Carlo, at the nominal condition."""
     steps: list[Step]
+    draws: int = 0
+
+    def sigma_of(self, name: str) -> float | None:
+        """That of a figure, which for `offset_sigma` is the figure itself."""
+        return self.sigmas.get("offset" if name == "offset_sigma" else name)
 
 
 def _of_steps(stepped: list[Step]) -> dict[str, Floats]:
@@ -73,7 +81,8 @@ class Analysis:
     ) -> None:
         """Unless `stepped`, even a limit on the slew rate rests on an estimate."""
         self.limits = spec.limits
-        self.notes: list[str] = []
+        self.notes = list(spec.notes)
+        self.states_vout, self.chose_bias = spec.states_vout, spec.chooses_bias
         self.simulated: Simulated | None = None
         parts = spec.circuit, spec.technology, spec.conditions
         solution = Solution(*parts, spec.setup, start=start)
@@ -84,17 +93,19 @@ class Analysis:
         self.solution = solution
         found = solution.measure()
         found["slew_rate"] = studies.slew_estimate(solution, found["gbw"], self.step)
-        self._windows = edges.windows(found, self.step)
+        poles = solution.critical_poles
+        self._windows = np.maximum(edges.windows(found, self.step), edges.ring_time(poles))
         self.steps: list[Step] = []
         """gmid's own transients. It runs them only for a limit, since they take longest."""
         asks = {*self.limits, spec.minimise} & set(OF_A_STEP)
-        if stepped and asks and edges.feedback_for(solution):
+        if stepped and asks and solution.setup.has_loop:
             self.steps = transient.steps(solution, self.step, self._windows)
             found |= _of_steps(self.steps)
         self.estimated = () if self.steps else ("slew_rate",)
         self.figures = {name: found[name] for name in FIGURES if name in found}
         """Each figure at each of the `conditions`, in SI units."""
-        self.oscillations = solution.oscillations(found["gbw"])
+        self.oscillations = np.where(poles.real > 0, np.abs(poles), np.nan)
+        """The frequency of the fastest growing pole at each condition, or NaN if none grows."""
         limits.check_known(self.limits, found)
         self.limit_sigmas = self._sigmas_for_limits()
         for doubt in self.doubts:
@@ -108,20 +119,26 @@ class Analysis:
     @property
     def step(self) -> float:
         """The output's, for slew rate and settling. By default it is well inside the swing."""
-        (low, high), level = studies.swing(self.solution), self.solution.at.vout[0]
+        (low, high), level = swing.saturated_range(self.solution), self.solution.at.vout[0]
         room = 1.2 * min(level - low, high - level) * len(self.solution.circuit.outputs)
         usual = np.clip(room, 0.05, self.solution.at.vdd[0] / 3)
         return self.solution.setup.step or float(f"{usual:.1g}")
 
     @functools.cached_property
-    def swing(self) -> studies.Levels:
-        """The edges of the nominal swing, and the gain there."""
-        return studies.gain_at(self.solution, np.array(studies.swing(self.solution)))
+    def swing_sides(self) -> tuple[Sweep, Sweep]:
+        return swing.sides(self.solution)
 
-    @functools.cached_property
+    @property
+    def swing(self) -> Levels:
+        """The edges of the nominal swing, and the gain there."""
+        return Levels(*np.array([(s.levels[-1], s.gains_db[-1]) for s in self.swing_sides]).T)
+
+    @property
     def usable_swing(self) -> tuple[float, float]:
         """The part of it in which the gain is within 6 dB of the nominal one."""
-        return studies.usable_swing(self.solution, float(self.figures["gain_db"][0]))
+        least = self.figures["gain_db"][0] - USABLE_FALL
+        low, high = (swing.reach(side, side.gains_db >= least) for side in self.swing_sides)
+        return low, high
 
     @functools.cached_property
     def sigmas(self) -> dict[str, float]:
@@ -143,17 +160,48 @@ class Analysis:
 
     def margins(self, name: str) -> Floats:
         """Inside its limit, at each condition. Once verified, the simulator must agree."""
-        limit, spread = self.limits[name], self.limit_sigmas.get(name, 0.0)
-        own = limit.margins(self.figures[name], spread)
-        if self.simulated is None or name not in self.simulated.figures:
-            return own
-        simulated = self.simulated.figures[name]
-        if name in REJECTIONS and limit.needs_sigma:
-            spread = studies.moved_rejection_sigma(
-                self.figures[name], spread, simulated, limit.sigmas or 1.0
-            )
-        theirs = limit.margins(simulated, spread)
-        return theirs if name in self.estimated else np.minimum(own, theirs)
+        return self._margins(name, self.sigma_excess(name))
+
+    def margins_as_drawn(self, name: str) -> Floats:
+        """As `margins`, with the σ of the simulator's draws taken as exact."""
+        return self._margins(name, self._sigma_ratio(name))
+
+    def _sigma_ratio(self, name: str) -> float:
+        """The simulator's σ over gmid's, or 1 where the limit has none, or that was not drawn."""
+        drawn = self.simulated.sigma_of(name) if self.simulated else None
+        own = self.figures[name] if name == "offset_sigma" else self.limit_sigmas.get(name)
+        return 1.0 if drawn is None or own is None else drawn / max(float(own[0]), 1e-300)
+
+    def sigma_excess(self, name: str) -> float:
+        """By what factor the simulator's σ is surely above gmid's, given its sampling error."""
+        if not self.simulated or (ratio := self._sigma_ratio(name)) <= 1:
+            return 1.0
+        from scipy.special import chdtri
+
+        freedom = self.simulated.draws - 1
+        return max(float(ratio * np.sqrt(freedom / chdtri(freedom, 1 - _CONFIDENCE))), 1.0)
+
+    def _margins(self, name: str, sigma_scale: float) -> Floats:
+        limit, spread = self.limits[name], sigma_scale * self.limit_sigmas.get(name, 0.0)
+        values = self.figures[name] * (sigma_scale if name == "offset_sigma" else 1.0)
+        margins = limit.margins(values, spread)
+        if self.simulated and name in self.simulated.figures:
+            simulated = self.simulated.figures[name]
+            if name in REJECTIONS and limit.needs_sigma:
+                spread = studies.moved_rejection_sigma(values, spread, simulated, limit.sigmas or 1)
+            theirs = limit.margins(simulated, spread)
+            margins = theirs if name in self.estimated else np.minimum(margins, theirs)
+        if name in OF_STABILITY:
+            return np.where(self.is_unstable & (margins >= 0), -np.inf, margins)
+        return margins
+
+    @property
+    def is_unstable(self) -> np.ndarray:
+        """At each condition, by its poles, or by the simulator's step."""
+        grows = ~np.isnan(self.oscillations)
+        if self.simulated and self.simulated.steps:
+            return grows | np.array([step.instability for step in self.simulated.steps], bool)
+        return grows
 
     @property
     def meets_spec(self) -> bool:
@@ -163,25 +211,16 @@ class Analysis:
     @property
     def faults(self) -> list[str]:
         """What makes it no amplifier, whatever its limits are."""
-        solution, found = self.solution, []
-        gains = solution.responses.open["signal"][:, 0].real
-        for kind, where, advice in (
-            (
-                "is unstable",
-                ~np.isnan(self.oscillations),
-                "It has a growing pole, whatever its margins say.",
-            ),
-            (
-                "has no gain, or a negative one,",
-                ~(gains > 1),
-                "Check the bias, and that inn is the inverting input.",
-            ),
-        ):
-            if where.any():
-                first = solution.where(int(np.argmax(where)))
-                count = f"{where.sum()} of {len(where)} conditions"
-                found.append(f"It {kind} at {count}, such as {first}. {advice}")
-        return found
+        return faults.faults(self)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reviewer would question, and the doubts about its models."""
+        return [*self._cautions, *self.doubts]
+
+    @functools.cached_property
+    def _cautions(self) -> list[str]:
+        return cautions.cautions(self)
 
     @property
     def sources(self) -> list[technology.Source]:
@@ -291,10 +330,10 @@ class Analysis:
         sigmas = {}
         if draws and "offset_sigma" in self.figures:
             sigmas = monte_carlo.simulate(solution, draws, shown=progress)
-        self.simulated = Simulated(found, sigmas, stepped)
+        self.simulated = Simulated(found, sigmas, stepped, draws)
 
     def simulate_steps(self, *, shown: bool) -> list[Step]:
-        if feedback_for(self.solution) is None:
+        if not self.solution.setup.has_loop:
             return []
         return steps.simulate(self.solution, self.step, self._windows, shown=shown)
 

@@ -32,6 +32,12 @@ class Design(Analysis):
         self.at_bounds: dict[str, str] = {}
         """The parameters that ended at a bound, each with "min" or "max"."""
         self.conflict = ""
+        self.eased_rules: list[str] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of any analysis, and the rules of good practice that gave way."""
+        return [*self.eased_rules, *super().warnings]
 
     def to_dict(self) -> dict[str, Any]:
         own = {"parameters": self.parameters, "at_bounds": self.at_bounds}
@@ -101,7 +107,8 @@ def nearest(spec: Specification, seed: int, *, progress: bool) -> Design:
                 conflict = conflict or conflicts.explain(search)
                 design.conflict = sizing_notes.conflict(design, search, conflict)
     design.at_bounds = sizing_notes.at_bounds(search)
-    design.notes = sizing_notes.notes(design, search)
+    design.notes += sizing_notes.notes(design, search)
+    design.eased_rules = sizing_notes.eased_rules(design, search)
     for doubt in design.doubts:
         warn(doubt)
     return design

@@ -56,7 +56,7 @@ def notes(design: "Design", search: Search) -> list[str]:
     if design.at_bounds:
         ends = (f"{name} ({end})" for name, end in design.at_bounds.items())
         lines.append(f"At a bound of its range, or of what can be drawn: {', '.join(ends)}.")
-    return [*lines, *_redrawn(design, search), *_unlike_mirrors(design), *_eased(design, search)]
+    return [*lines, *_redrawn(design, search), *_unlike_mirrors(design)]
 
 
 def _redrawn(design: "Design", search: Search) -> list[str]:
@@ -88,7 +88,7 @@ def _at(design: "Design", conditions: list[int]) -> str:
     return f" (at {'; '.join(labels)})" if all(labels) else ""
 
 
-def _eased(design: "Design", search: Search) -> list[str]:
+def eased_rules(design: "Design", search: Search) -> list[str]:
     """The rules that gave way."""
     problem, lines = search.problem, []
     transistors = {
@@ -102,7 +102,7 @@ def _eased(design: "Design", search: Search) -> list[str]:
         if name in transistors:
             value = engineering(design.solution.headroom[worst, transistors[name]], "V", 2)
         figure = f": it is {value}" if value else ""
-        lines.append(f"Warning: gmid's rule of {rule.text} gave way{figure}{_at(design, [worst])}.")
+        lines.append(f"gmid's rule of {rule.text} gave way{figure}{_at(design, [worst])}.")
     return lines
 
 

@@ -13,7 +13,7 @@ from gmid.circuits.analysis import curves
 from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP, Setup
 from gmid.circuits.limits import Limit
 from gmid.circuits.netlist import reading
-from gmid.circuits.netlist.circuit import BIAS, PLUS, Circuit
+from gmid.circuits.netlist.circuit import BIAS, OUTPUT_COMMON, PLUS, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions, Feedback
 from gmid.circuits.netlist.technology import Technology
 from gmid.circuits.netlist.template import Parameter
@@ -26,6 +26,7 @@ from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
 from gmid.models.sources import is_named
 from gmid.spice.places import clipped, listed
 from gmid.text import printable
+from gmid.units import engineering
 
 MOST_CONDITIONS = 5000
 
@@ -34,6 +35,7 @@ _KEYS = {
     **dict.fromkeys(("topology", "input", "minimise"), str),
     **dict.fromkeys(("include", "unsaturated"), list[str]),
     **dict.fromkeys(("conditions", "limits", "pins", "devices", "params", "free"), dict),
+    "unity_gain_stable": bool,
 }
 _LARGEST_AREA, _MOST_DECIBELS = 1e-6, 250.0  # past these, a limit is in the wrong unit
 _OPTIONS = {
@@ -45,7 +47,7 @@ _OPTIONS = {
 _NETWORKS = {("cf", "cs"): "capacitive", ("rf", "rs"): "resistive"}
 _OF_A_NETLIST = ("subcircuit", "include", "pins", "unsaturated", "common_mode_node")
 _MINIMISED = (
-    *("current", "area", "noise", "flicker_corner", "output_noise"),
+    *("current", "total_current", "area", "noise", "flicker_corner", "output_noise"),
     *("error", "offset_sigma", "settling_time"),
 )
 _BIAS_RANGE, _USUAL_BIAS = (1e-9, 1e-2), 2e-6
@@ -61,9 +63,11 @@ def read(path: Path) -> Specification:
                 f"{listed(TOPOLOGIES)}."
             )
         given = dict(data["conditions"])
-        feedback, conditions = _feedback(given.pop("feedback", "open")), _conditions(given)
+        feedback = _feedback(given.pop("feedback", "open"))
+        conditions, notes = _conditions(given, feedback)
         limits, options = _limits(data.get("limits", {}))
         technology, setup = _technology(data, path.parent), _setup(feedback, options)
+        setup = _with_waiver(setup, data.get("unity_gain_stable"), limits)
         minimise = data.get("minimise", "current")
         if minimise not in _MINIMISED:
             raise InputError(f"minimise must be one of {listed(_MINIMISED)}.")
@@ -79,7 +83,9 @@ def read(path: Path) -> Specification:
         spec = _choosing_bias(spec)
     with toml.blaming(path):
         _check_fit(spec, "ibias" in given or spec.chooses_bias)
-    return spec._replace(minimise=minimise)
+        _check_common_mode(spec, given)
+    states_vout = "vout" in given or (feedback.kind == "follower" and "vcm" in given)
+    return spec._replace(minimise=minimise, states_vout=states_vout, notes=notes)
 
 
 def _of_topology(
@@ -179,21 +185,70 @@ def _feedback(given: Any) -> Feedback:
     return Feedback(_NETWORKS[keys], series, across)  # type: ignore[arg-type]
 
 
-def _conditions(given: Mapping[str, Any]) -> Conditions:
+def _conditions(given: Mapping[str, Any], feedback: Feedback) -> tuple[Conditions, tuple[str, ...]]:
+    """With notes on how they were understood."""
     toml.checked(
         "[conditions]", given, dict.fromkeys(("corner", *UNITS, "feedback"), object), ["vdd", "cl"]
     )
     lists = {name: v if isinstance(v, list) else [v] for name, v in given.items()}
+    _check_count(lists)
+    toml.checked("[conditions]", {"corner": lists.get("corner", [])}, {"corner": list[str]})
+    for name in lists.keys() - {"corner"}:
+        lists[name] = [condition(name, value) for value in lists[name]]
+    check_levels(at := Conditions.every_combination(lists))
+    if feedback.kind != "follower" or not lists.keys() & {"vout", "vocm"}:
+        return at, ()
+    # A follower's input and output are at one level, so each that is listed is a condition.
+    output = "vout" if "vout" in lists else "vocm"
+    inputs, outputs = lists.pop("vcm", []), lists.pop(output)
+    lists["vout"] = [*outputs, *(level for level in inputs if level not in outputs)]
+    _check_count(lists)
+    at = Conditions.every_combination(lists)
+    levels = ", ".join(engineering(level, "V") for level in lists["vout"])
+    note = f"A follower's input is at its output's level, so vcm and {output} are both {levels}."
+    is_plain = not inputs or {*inputs} == {*outputs}
+    return dataclasses.replace(at, vcm=at.vout), () if is_plain else (note,)
+
+
+def _check_count(lists: Mapping[str, list[Any]]) -> None:
     if not 0 < (count := np.prod([len(v) for v in lists.values()], dtype=float)) <= MOST_CONDITIONS:
         raise InputError(
             f"[conditions] has {count:.0f} combinations. Give 1 to {MOST_CONDITIONS:,}."
         )
-    toml.checked("[conditions]", {"corner": lists.get("corner", [])}, {"corner": list[str]})
-    for name in lists.keys() - {"corner"}:
-        lists[name] = [condition(name, value) for value in lists[name]]
-    found = Conditions.every_combination(lists)
-    check_levels(found)
-    return found
+
+
+def _check_common_mode(spec: Specification, given: Mapping[str, Any]) -> None:
+    """Refuse a `vocm` that nothing would apply."""
+    circuit, at = spec.circuit, spec.conditions
+    if "vocm" not in given or OUTPUT_COMMON in circuit.pins:
+        return
+    if len(circuit.outputs) == 2 and np.ptp(at.vocm):
+        raise InputError(
+            f"{clipped(circuit.name)} has no pin vocm, so its common mode cannot be varied. "
+            "Give the one level that it holds by itself."
+        )
+    if len(circuit.outputs) == 1 and "vout" in given and not np.isin(at.vocm, at.vout).all():
+        raise InputError(
+            f"{clipped(circuit.name)} has one output, so vocm cannot differ from vout. "
+            "List its levels as vout, and remove vocm."
+        )
+
+
+def _with_waiver(setup: Setup, stated: bool | None, limits: Mapping[str, Limit]) -> Setup:
+    """A limit that allows a negative phase margin waives unity feedback too."""
+    if stated is not None and setup.feedback.kind != "open":
+        raise InputError(
+            "With feedback, that loop alone is judged. Remove unity_gain_stable, or the feedback."
+        )
+    allows_negative = -np.inf < limits.get("phase_margin", Limit()).least < 0
+    is_needed = not allows_negative if stated is None else stated
+    setup = dataclasses.replace(setup, unity_gain_stable=is_needed)
+    if not setup.has_loop and (stepped := [name for name in OF_A_STEP if name in limits]):
+        raise InputError(
+            f"The limit on {stepped[0]} needs a stable loop to step. Give the feedback that the "
+            "amplifier will have."
+        )
+    return setup
 
 
 def condition(name: str, value: Any) -> float:

@@ -10,6 +10,9 @@ from gmid.circuits.netlist.conditions import Conditions
 from gmid.circuits.netlist.technology import Technology
 from gmid.circuits.netlist.template import Parameter, Proportion
 
+VOUT_TOLERANCE = 0.05
+"""How far the output may lie from `vout`, as a share of the supply."""
+
 
 class Specification(NamedTuple):
     circuit: Circuit
@@ -23,3 +26,7 @@ class Specification(NamedTuple):
     proportions: tuple[Proportion, ...] = ()
     chooses_bias: bool = False
     """Whether the free parameter `ibias` is its magnitude. The conditions then hold its sign."""
+    states_vout: bool = False
+    """Whether `vout` was given, and is no default. The output must then reach it."""
+    notes: tuple[str, ...] = ()
+    """How what was written has been understood, where that is not plain."""

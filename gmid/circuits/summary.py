@@ -7,9 +7,11 @@ import numpy as np
 
 from gmid import quantities, text
 from gmid.arguments import Floats
-from gmid.circuits.analysis import curves, studies
+from gmid.circuits import verdict
+from gmid.circuits.analysis import curves, swing
 from gmid.circuits.analysis.figures import FIGURES, REJECTIONS, SYMMETRIC, formatted
 from gmid.circuits.netlist import technology
+from gmid.circuits.netlist.circuit import BIAS
 from gmid.models import validity
 from gmid.units import engineering
 
@@ -23,10 +25,8 @@ _COLUMNS = ("W", "L", "nf", "id", "gm_id", "ic", "vgs", "vds", "vdsat")
 # Where there is no limit, the least is the worst, except for these.
 _LESS_IS_BETTER = (
     *("noise", "flicker_corner", "error", "output_noise", "settling_time", "offset_sigma"),
-    *("current", "area"),
+    *("current", "total_current", "area", "peaking_db", "common_mode_error"),
 )
-_IDLE = 300
-_MAY_VANISH = ("error", "flicker_corner")
 _LOW_MARGIN, _LARGE_FALL = 45.0, 6.0  # in degrees, and in dB
 _BSIM_NOISE = (
     "gmid's noise is that of BSIM 4.8. ngspice uses the card's own version, and BSIM 4.5 has less "
@@ -60,7 +60,9 @@ def figure_rows(analysis: "Analysis") -> Rows:
     """Limited figures come first. A simulator's value is at the same condition as gmid's."""
     theirs = analysis.simulated.figures if analysis.simulated else {}
     at, known = analysis.solution.at, analysis.figures | theirs
-    titles = ["", "limit", "", "nominal", "ngspice", "worst", "ngspice", "at", "σ", "ngspice"]
+    if BIAS not in analysis.solution.circuit.pins and "total_current" not in analysis.limits:
+        del known["total_current"]
+    titles = ["", "limit", "", "by", "nominal", "ngspice", "worst", "ngspice", "at", "σ", "ngspice"]
     rows = []
     for name in sorted((n for n in FIGURES if n in known), key=lambda n: n not in analysis.limits):
         index, label = worst(analysis, name), analysis.solution.setup.label(name)
@@ -83,11 +85,12 @@ def figure_rows(analysis: "Analysis") -> Rows:
         where = at.label(index)
         if len(at) == 1 or (known[name] == known[name][0]).all():
             poorest, where = ["", ""], ""
-        verdict = ["", ""]
+        judged = ["", "", ""]
         if name in analysis.limits:
             met = analysis.margins(name)[index] >= 0
-            verdict = [analysis.limits[name].state(name), "met" if met else MISSED]
-        rows.append([label, *verdict, *nominal, *poorest, where, *sigmas])
+            judged = [analysis.limits[name].state(name), "met" if met else MISSED]
+            judged.append(verdict.witnesses(analysis, name))
+        rows.append([label, *judged, *nominal, *poorest, where, *sigmas])
     used = [k for k in range(len(titles)) if any(row[k] for row in rows)]
     return [[text.printable(row[k]) for k in used] for row in (titles, *rows)]
 
@@ -147,37 +150,35 @@ def swing_line(analysis: "Analysis") -> str:
     there = " and ".join("not found" if np.isnan(g) else f"{g:.1f} dB" for g in gains)
     line = f"The output is at {engineering(level, 'V')}. At the edges of its swing, {edges}, "
     line += f"the gain is {there}."
-    if not (gains >= analysis.figures["gain_db"][0] - studies.USABLE_FALL).all():
+    if len(analysis.solution.circuit.outputs) == 2:
+        line += " These levels are vocm plus half of the differential output."
+    if not (gains >= analysis.figures["gain_db"][0] - swing.USABLE_FALL).all():
         usable = " to ".join(engineering(edge, "V", 3) for edge in analysis.usable_swing)
-        line += f" It holds within {studies.USABLE_FALL:g} dB only from {usable}."
-    if level in studies.swing(analysis.solution):
+        line += f" It holds within {swing.USABLE_FALL:g} dB only from {usable}."
+    if min(len(side.levels) for side in analysis.swing_sides) == 1:
         line += " It has no room on one side."
     return line
 
 
 def _of_limits(analysis: "Analysis") -> Iterator[str]:
-    """The values that limits with sigmas are judged by, and limits that seem to be slips."""
+    """The values that limits with sigmas are judged by."""
     for name, limit in analysis.limits.items():
         index, label = worst(analysis, name), analysis.solution.setup.label(name)
         value = float(analysis.figures[name][index])
         if limit.sigmas:
-            reach = limit.sigmas * float(analysis.limit_sigmas[name][index])
+            sigma = analysis.sigma_excess(name) * float(analysis.limit_sigmas[name][index])
+            reach = limit.sigmas * sigma
             is_floor = value - limit.least < limit.most - value
             judged = formatted(name, value - reach if is_floor else value + reach)
             how = " Its fall in dB is not proportional to σ." if name in REJECTIONS else ""
             yield f"At {limit.sigmas:g}σ, the worst {label} is {judged}.{how}"
-        is_idle = value > _IDLE * limit.least > 0 or np.inf > limit.most > _IDLE * value > 0
-        if is_idle and name not in _MAY_VANISH:
-            yield (
-                f"Warning: {label} is over {_IDLE} times inside its limit of {limit.state(name)}. "
-                'Check its unit: a bare number is in SI units, "m" is milli and "M" is mega.'
-            )
 
 
 def remarks(analysis: "Analysis") -> list[str]:
-    solution, lines = analysis.solution, [*analysis.notes, swing_line(analysis)]
+    solution = analysis.solution
+    lines = [*analysis.notes, swing_line(analysis), verdict.on_stability(analysis)]
     if "settling_time" in analysis.figures or (analysis.simulated and analysis.simulated.steps):
-        how = " as a follower" if solution.setup.feedback.kind == "open" else ""
+        how = " in unity feedback" if solution.setup.feedback.kind == "open" else ""
         step = engineering(analysis.step, "V")
         lines.append(f"Slew rate and settling are those of the worse edge of a {step} step{how}.")
     margins = analysis.figures.get("phase_margin", np.array(np.inf))
@@ -185,7 +186,7 @@ def remarks(analysis: "Analysis") -> list[str]:
         lines.append("The open-loop figures have cl as their load, without the feedback's parts.")
         if margins.min() < _LOW_MARGIN:
             lines[-1] += " Their phase margin is a follower's; here the loop's own counts."
-    lines += _of_limits(analysis)
+    lines += [*_of_limits(analysis), *verdict.on_monte_carlo(analysis)]
     if solution.setup.common_loop:
         lines.append(
             f"The common-mode loop is probed at the gates on {solution.setup.common_loop}."
@@ -210,40 +211,23 @@ def remarks(analysis: "Analysis") -> list[str]:
         )
     if analysis.simulated and analysis.has_bsim4:
         lines.append(_BSIM_NOISE)
-    lines += [f"Warning: {fault}" for fault in analysis.faults]
-    lines += [f"Warning: {doubt}" for doubt in analysis.doubts]
     known = (f for source in analysis.sources for f in technology.findings(source))
     lines += dict.fromkeys(str(finding) for finding in known if finding.kind != "doubt")
+    lines += [f"Warning: {warning}" for warning in analysis.warnings]
+    lines += [f"Fault: {fault}" for fault in analysis.faults]
     return [text.printable(line) for line in lines]
-
-
-def verdict(analysis: "Analysis") -> str:
-    missed = [name for name in analysis.limits if (analysis.margins(name) < 0).any()]
-    if missed:
-        return f"It misses {', '.join(missed)}."
-    if not analysis.meets_spec:
-        return "It does not work as an amplifier at every condition."
-    if not analysis.limits:
-        return "The specification has no limits."
-    if analysis.simulated:
-        return "It meets every limit at every condition, in gmid and in ngspice."
-    estimated = [name for name in analysis.estimated if name in analysis.limits]
-    caveat = (
-        f" That rests on estimates of {' and '.join(estimated)}: verify it." if estimated else ""
-    )
-    return f"It meets every limit at every condition.{caveat}"
 
 
 def as_text(analysis: "Analysis") -> str:
     tables = (text.columns(rows(analysis), "  ") for rows in (device_rows, figure_rows))
     return "\n\n".join(
-        [heading(analysis), *tables, "\n".join([*remarks(analysis), verdict(analysis)])]
+        [heading(analysis), *tables, "\n".join([*remarks(analysis), verdict.sentence(analysis)])]
     )
 
 
 def as_html(analysis: "Analysis") -> str:
     tables = (text.html_table(rows(analysis)) for rows in (device_rows, figure_rows))
-    return text.html(heading(analysis), tables, [*remarks(analysis), verdict(analysis)])
+    return text.html(heading(analysis), tables, [*remarks(analysis), verdict.sentence(analysis)])
 
 
 def _extremes(values: Floats) -> dict[str, float]:
@@ -261,9 +245,14 @@ def as_data(analysis: "Analysis") -> dict[str, Any]:
         if name in analysis.limits:
             margin = float(analysis.margins(name).min())
             figures[name] |= {"margin": margin, "met": margin >= 0}
+            figures[name]["measured_by"] = verdict.measured_by(analysis, name)
     data = {
         "name": solution.circuit.name,
         "meets_spec": analysis.meets_spec,
+        "verdict": verdict.sentence(analysis),
+        "stability": verdict.stability_data(analysis),
+        "faults": analysis.faults,
+        "warnings": analysis.warnings,
         "figures": figures,
         "nominal": solution.at.one(0),
         "conditions": len(solution.at),

@@ -53,6 +53,8 @@ def assert_agrees(analysis, decibels=1e-3, share=5e-4, degrees=0.03, skip=()):
         }.get(name.rpartition("_")[2], (share, 0))
         if name in ("cmrr_db", "psrr_db"):  # small differences, which feel ngspice's RELTOL
             absolute = 0.05
+        if name in ("gain_margin_db", "peaking_db"):  # which rest on the phase, far past GBW
+            absolute = 0.02
         theirs = analysis.simulated.figures[name]
         np.testing.assert_allclose(analysis.figures[name], theirs, relative, absolute, err_msg=name)
 

@@ -23,9 +23,16 @@ class Effort(NamedTuple):
     """Whether it tries every way before it gives up."""
     settled: float
     """A step of so many volts is the last. It is taken, which leaves about its square."""
+    held_by: float | None = None
+    """If given, it only relaxes from the start, to which so many siemens still tie each node."""
 
 
 THOROUGH, HASTY, NUDGED = Effort(True, 1e-7), Effort(False, 1e-7), Effort(False, 1e-3)
+
+
+def relaxing(conductance: float) -> Effort:
+    """It finds the solution that the start leads to, where Newton's method may leap to another."""
+    return Effort(False, 1e-6, conductance)
 
 
 class _Way(NamedTuple):
@@ -35,6 +42,7 @@ class _Way(NamedTuple):
     longest_step: float
     """As a share of the supply."""
     most_steps: int
+    last_tie: float = 0.0
 
 
 _NEWTON = _Way(0.0, False, 0.1, 25)
@@ -63,6 +71,9 @@ def settle(
         if not solver.settled[0]:
             return x, solver.settled, solver.steps
         start = np.tile(x[0], (len(x), 1))
+    if effort.held_by is not None:
+        solver.run(everyone, start, _Way(1e-3, True, 0.05, 150, effort.held_by))
+        return x, solver.settled, solver.steps
     solver.run(everyone, start, _NEWTON)
     solver.run(everyone, start, _FROM_AFAR[0])
     if effort.patient:
@@ -103,10 +114,10 @@ class _Solver:
             own = np.ix_(rows, self._limited)
             x[own] = x[own].clip(-_PAST_THE_RAILS, self._supply[rows, None] + _PAST_THE_RAILS)
 
-            self.settled[rows] = (longest < self._tolerance) & (tie[rows] == 0)
+            self.settled[rows] = (longest < self._tolerance) & (tie[rows] == way.last_tie)
             active[rows] = ~self.settled[rows] & np.isfinite(longest)
             if way.fixed:  # it fades only once the nodes have caught up
                 tie[rows] *= np.clip(4 * ratio, 0.02, 1.0) ** 0.7
             else:
                 tie[rows] *= np.clip(1.2 * ratio, 0.1, 3.0)
-            tie[tie < _FADED] = 0.0
+            tie[tie < max(_FADED, way.last_tie)] = way.last_tie

@@ -8,6 +8,8 @@ import numpy as np
 from gmid.arguments import Floats
 
 LOWEST, HIGHEST, PER_DECADE = 1e-3, 1e11, 12
+DECIBELS = 20 / np.log(10)
+"""For each neper."""
 
 _DECADES, _HARMONICS = 14, 1024
 
@@ -69,24 +71,29 @@ def falls_through(level: Floats, *, last: bool = False) -> Floats:
     """The index at which `level` first or last falls through 0, or NaN if it never does."""
     falls = (level[..., :-1] > 0) & (level[..., 1:] <= 0)
     cell = falls.shape[-1] - 1 - np.argmax(falls[..., ::-1], -1) if last else np.argmax(falls, -1)
-    high, low = (np.take_along_axis(level, cell[..., None] + k, -1)[..., 0] for k in (0, 1))
-    slope = np.where(high > low, high - low, 1.0)
-    index = cell + high / slope
+    return np.where(falls.any(axis=-1), _zero_in(level, cell), np.nan)
+
+
+def zeros(values: Floats) -> tuple[Any, Floats, Any]:
+    """Of every zero in these rows, in order: its row, its index, and whether they fall there."""
+    is_positive = values > 0
+    rows, cells = np.nonzero(is_positive[:, :-1] != is_positive[:, 1:])
+    return rows, _zero_in(values[rows], cells), is_positive[rows, cells]
+
+
+def _zero_in(values: Floats, cell: Any) -> Floats:
+    start, end = (np.take_along_axis(values, cell[..., None] + k, -1)[..., 0] for k in (0, 1))
+    fall = np.where(start != end, start - end, 1.0)
+    index = cell + start / fall
     for _ in range(3):
-        index = np.clip(index + value_at(level, index) / slope, cell, cell + 1)
-    return np.where(falls.any(axis=-1), index, np.nan)
+        index = np.clip(index + value_at(values, index) / fall, cell, cell + 1)
+    return np.asarray(index)
 
 
 def at_dc(response: Any) -> Floats:
     """The magnitude at 0 Hz, even if the lowest sample is near the first pole."""
     lowest = response[..., 0]
     return np.asarray(np.abs(lowest) / np.maximum(np.abs(np.cos(np.angle(lowest))), 1e-3))
-
-
-def phase_margin(response: Any) -> Floats:
-    """In degrees, where the gain last falls through 1."""
-    phase = np.unwrap(np.angle(response))
-    return 180 + np.degrees(value_at(phase, falls_through(logarithm(response), last=True)))
 
 
 def loop_gain(by_voltage: tuple[Any, Any], by_current: tuple[Any, Any]) -> Any:

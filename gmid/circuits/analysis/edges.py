@@ -2,13 +2,12 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis import curves
-from gmid.circuits.analysis.solution import Solution
+from gmid.circuits.analysis import curves, stability
 from gmid.circuits.netlist import benches
 from gmid.circuits.netlist.circuit import PLUS, Circuit
 from gmid.circuits.netlist.conditions import Conditions, Feedback
@@ -17,6 +16,7 @@ RISE = 1e-4
 """The share of its window that an edge of the input takes."""
 
 _SLEWING = (0.2, 0.8)
+_RING_DECAYS, _MOST_CYCLES = 10, 300
 _DECIMALS = 12  # of a volt, so that rounding cannot part levels that are meant to be equal
 
 
@@ -27,17 +27,11 @@ class Step(NamedTuple):
     output: Floats
     slew_rate: float
     settling_time: float
+    instability: str = ""
+    """What the waveforms show, if the circuit does not come to rest."""
 
 
-def feedback_for(solution: Solution) -> Feedback | None:
-    """An amplifier in open loop is stepped as a follower, if it can be one."""
-    if solution.setup.feedback.kind != "open":
-        return solution.setup.feedback
-    can_follow = PLUS in solution.circuit.pins and len(solution.circuit.outputs) == 1
-    return Feedback("follower") if can_follow else None
-
-
-def centred(circuit: Circuit, at: Conditions, step: float) -> Conditions:
+def centred(circuit: Circuit, at: Conditions, step: Floats | float) -> Conditions:
     """`at`, with `vout` moved as far as keeps the step within its listed levels, if it fits them.
 
     Neither the result nor a part that is taken from it is moved again.
@@ -53,10 +47,14 @@ def centred(circuit: Circuit, at: Conditions, step: float) -> Conditions:
     return dataclasses.replace(at, vout=vout, is_centred=True)
 
 
-def bench(circuit: Circuit, at: Conditions, feedback: Feedback, step: float) -> benches.Bench:
+def bench(
+    circuit: Circuit, at: Conditions, feedback: Feedback, step: Floats | float
+) -> benches.Bench:
     """The closed loop, at the foot of the step."""
     at = centred(circuit, at, step)
     low = dataclasses.replace(at, vout=at.vout - step / 2 / len(circuit.outputs))
+    if feedback.kind == "open" and PLUS in circuit.pins and len(circuit.outputs) == 1:
+        low = dataclasses.replace(low, vcm=at.vcm - step / 2)  # both inputs move, as a follower's
     return benches.closed_loop(circuit, low, feedback)
 
 
@@ -64,6 +62,13 @@ def windows(found: Mapping[str, Floats], step: float) -> Floats:
     """Time enough for an edge to settle, from the bandwidths and an estimate of the slew rate."""
     bandwidth = np.fmin(found.get("bandwidth", np.nan), found["gbw"])
     return np.nan_to_num(4 * step / found["slew_rate"] + 12 / bandwidth, nan=1e-3)
+
+
+def ring_time(poles: Any) -> Floats:
+    """Time enough for a lightly damped pole's ringing to die, or to grow. 0 for any other."""
+    with np.errstate(all="ignore"):
+        time = np.fmin(_RING_DECAYS / (2 * np.pi * np.abs(poles.real)), _MOST_CYCLES / poles.imag)
+    return np.where(stability.damping(poles) < stability.LIGHT_DAMPING, time, 0.0)
 
 
 def each_edge(times: Floats, output: Floats, window: float) -> Iterator[tuple[Floats, Floats]]:

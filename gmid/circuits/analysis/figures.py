@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis import curves
-from gmid.circuits.analysis.curves import at_frequency, logarithm
+from gmid.circuits.analysis import curves, margins
+from gmid.circuits.analysis.curves import DECIBELS, at_frequency, logarithm
 from gmid.circuits.netlist.circuit import BIAS, Circuit
 from gmid.circuits.netlist.conditions import Conditions, Feedback
 from gmid.units import engineering
@@ -17,8 +17,6 @@ REJECTIONS = {"cmrr_db": "common", "psrr_db": "supply"}
 """The stimulus that each rejects."""
 SYMMETRIC = 200.0
 """The rejection, in dB, that stands for a whole one. Beyond it there is only rounding."""
-
-_DECIBELS = 20 / np.log(10)
 
 
 class Figure(NamedTuple):
@@ -37,6 +35,8 @@ FIGURES = {
     "loop_gain_db": Figure("loop gain", "dB"),
     "loop_phase_margin": Figure("loop's phase margin", "°"),
     "cm_phase_margin": Figure("common-mode phase margin", "°"),
+    "gain_margin_db": Figure("gain margin", "dB"),
+    "peaking_db": Figure("closed-loop peaking", "dB"),
     "closed_loop_gain": Figure("closed-loop gain", ""),
     "error": Figure("DC error", "V"),
     "bandwidth": Figure("bandwidth", "Hz"),
@@ -45,15 +45,24 @@ FIGURES = {
     "settling_time": Figure("settling time", "s"),
     "offset_sigma": Figure("σ of offset", "V"),
     "current": Figure("current", "A"),
+    "total_current": Figure("current with ibias", "A"),
     "area": Figure("gate area", "m²"),
     "saturation_margin": Figure("least VDS − VDSAT", "V"),
     "output_level": Figure("output level", "V"),
+    "common_mode_error": Figure("common-mode error", "V"),
 }
 
 OF_THE_CLOSED_BENCH = (
-    *("loop_gain_db", "loop_phase_margin", "cm_phase_margin"),
+    *("loop_gain_db", "loop_phase_margin", "cm_phase_margin", "gain_margin_db", "peaking_db"),
     *("closed_loop_gain", "error", "bandwidth", "output_noise"),
 )
+OF_STABILITY = (
+    *("phase_margin", "loop_phase_margin", "cm_phase_margin", "gain_margin_db", "peaking_db"),
+)
+"""The figures that mean nothing where a pole grows."""
+SIGNED = ("error", "common_mode_error")
+"""The figures that are the magnitude of something with a sign."""
+MAY_VANISH = (*SIGNED, "flicker_corner", "peaking_db")
 OF_A_STEP = ("slew_rate", "settling_time")
 """The figures that only a transient can tell."""
 
@@ -79,6 +88,17 @@ class Setup:
     unsaturated: frozenset[str] = frozenset()
     """The transistors that need no saturation."""
     per_decade: int = curves.PER_DECADE
+    unity_gain_stable: bool = True
+    """Whether an amplifier with no feedback is judged in unity feedback too."""
+
+    @property
+    def has_loop(self) -> bool:
+        return self.feedback.kind != "open" or self.unity_gain_stable
+
+    @property
+    def margin_name(self) -> str:
+        """The figure that is the phase margin of that loop."""
+        return "phase_margin" if self.feedback.kind == "open" else "loop_phase_margin"
 
     @property
     def noise_frequency(self) -> float:
@@ -121,18 +141,26 @@ class Responses:
 def measure(found: Responses, circuit: Circuit, at: Conditions, setup: Setup) -> dict[str, Floats]:
     gain, level = found.open["signal"], found.nodes[circuit.outputs[0]]
     figures = {
-        "gain_db": _DECIBELS * logarithm(curves.at_dc(gain)),
+        "gain_db": DECIBELS * logarithm(curves.at_dc(gain)),
         "gbw": curves.crossing(logarithm(gain)),
-        "phase_margin": curves.phase_margin(gain),
+        "phase_margin": margins.phase_margin(gain),
         "noise": np.exp(at_frequency(logarithm(found.input_noise), setup.noise_frequency) / 2),
         "current": found.supply_current + np.minimum(at.ibias, 0) * (BIAS in circuit.pins),
         "output_level": level,
     }
+    figures["total_current"] = figures["current"] + np.abs(at.ibias) * (BIAS in circuit.pins)
+    if len(circuit.outputs) == 2:
+        common_mode = (level + found.nodes[circuit.outputs[1]]) / 2
+        figures["common_mode_error"] = np.abs(common_mode - at.vocm)
+    if setup.feedback.kind == "open" and setup.unity_gain_stable:
+        unity = gain / (1 + gain)
+        figures["gain_margin_db"] = margins.gain_margin(gain)
+        figures["peaking_db"] = margins.peaking(unity, unity[:, 0])
     for name, stimulus in REJECTIONS.items():
         if stimulus in found.open:
             hertz = setup.frequencies.get(name, curves.LOWEST)
             ratio = logarithm(gain) - logarithm(found.open[stimulus])
-            figures[name] = np.minimum(_DECIBELS * at_frequency(ratio, hertz), SYMMETRIC)
+            figures[name] = np.minimum(DECIBELS * at_frequency(ratio, hertz), SYMMETRIC)
     if found.closed:
         figures |= _with_feedback(found, setup)
         wanted = at.vout
@@ -143,20 +171,23 @@ def measure(found: Responses, circuit: Circuit, at: Conditions, setup: Setup) ->
 
 
 def _with_feedback(found: Responses, setup: Setup) -> dict[str, Floats]:
-    loop, level = found.loop("loop"), logarithm(found.closed["signal", "output"])
+    loop, response = found.loop("loop"), found.closed["signal", "output"]
+    level = logarithm(response)
     loop_gain, flat = curves.at_dc(loop), np.zeros((len(loop), 1), np.int64)
     if setup.feedback.kind == "capacitive":  # in which a gate's leakage opens the loop towards DC
         flat = np.argmax(np.abs(loop), axis=1)[:, None]
         loop_gain = np.abs(np.take_along_axis(loop, flat, 1))[:, 0]
     passband = np.take_along_axis(level, flat, 1)
     figures = {
-        "loop_gain_db": _DECIBELS * logarithm(loop_gain),
-        "loop_phase_margin": curves.phase_margin(loop),
+        "loop_gain_db": DECIBELS * logarithm(loop_gain),
+        "loop_phase_margin": margins.phase_margin(loop),
+        "gain_margin_db": margins.gain_margin(loop),
+        "peaking_db": margins.peaking(response, np.exp(passband[:, 0])),
         "closed_loop_gain": np.exp(passband[:, 0]),
         "bandwidth": curves.crossing(level - passband + np.log(2) / 2),
     }
     if found.closed_noise is not None:
         figures["output_noise"] = curves.rms(found.closed_noise, *setup.band)
     if setup.common_loop:
-        figures["cm_phase_margin"] = curves.phase_margin(found.loop("common loop"))
+        figures["cm_phase_margin"] = margins.phase_margin(found.loop("common loop"))
     return figures

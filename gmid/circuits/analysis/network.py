@@ -1,14 +1,15 @@
 """A bench's nodal equations, for a batch of conditions."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
 
 from gmid import runtime
 from gmid.arguments import Floats
-from gmid.circuits.analysis.banks import DRAIN, SOURCE
+from gmid.circuits.analysis import stability
+from gmid.circuits.analysis.banks import DRAIN, GATE, SOURCE
 from gmid.circuits.analysis.devices import Devices
 from gmid.circuits.netlist.benches import Mix
 from gmid.circuits.netlist.circuit import GROUND, SUPPLY, Circuit, Element
@@ -125,15 +126,13 @@ class Network:
         runtime.spread(work, len(g), max(1, 3 * 10**7 // (size**2 * len(frequencies))))
         return out
 
-    def poles(self, devices: Devices, near: float) -> Any:
-        """In Hz, by condition. A node with no capacitance gives an infinite one."""
-        size, shift = self.size, 2 * np.pi * near
-        g = self._added(self._at_dc - self._held, self._entries, devices.conductances)
+    def poles(self, devices: Devices, floating: Container[str] = ()) -> Any:
+        """In Hz, by condition, padded with NaN. No current leaks from a node that is `floating`."""
+        leaks = np.ones((len(self._rows), 4, 1))
+        leaks[[t.nodes[GATE] in floating for t in self.circuit.transistors], GATE] = 0.0
+        g = self._added(self._at_dc - self._held, self._entries, devices.conductances * leaks)
         c = self._added(self._capacitance, self._entries, devices.capacitances)
-        # Without the shift, G is singular where a node has only capacitors.
-        times = np.linalg.solve((g + shift * c)[:, :size, :size], c[:, :size, :size])
-        with np.errstate(all="ignore"):
-            return near - 1 / (2 * np.pi * np.linalg.eigvals(times))
+        return stability.poles(*(matrix[:, : self.size, : self.size] for matrix in (g, c)))
 
     def current_transfers(self, devices: Devices, conditions: Any) -> Floats:
         """How an excess current in the transistor of each column moves that of each row, at DC."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis import bias, curves, figures
+from gmid.circuits.analysis import bias, curves, figures, stability
 from gmid.circuits.analysis.banks import DRAIN
 from gmid.circuits.analysis.devices import Deviations, Devices, Mismatch
 from gmid.circuits.analysis.figures import Responses, Setup
@@ -67,7 +67,7 @@ class Solution:
         x = np.nan_to_num(x)
         self.devices.evaluate(x[:, network.terminals], np.ones(len(at), bool), whole=True)
         self.nodes = {node: x[:, network.column[node]] for node in (GROUND, *network.nodes)}
-        self._supply_current = network.linearised(self.devices, x, slice(None))[0][:, -1]
+        self.supply_current = network.linearised(self.devices, x, slice(None))[0][:, -1]
         if strict:
             self._check(steps)
         self.settled &= self.devices.details["outside"].max(axis=1) < 1e-6
@@ -164,7 +164,7 @@ class Solution:
         closed = self.closed
         return Responses(
             self.nodes,
-            self._supply_current,
+            self.supply_current,
             opened,
             self.open.noise.sum(axis=1),
             closed.responses if closed else {},
@@ -238,18 +238,22 @@ class Solution:
                 del found[name]
         return found
 
-    def oscillations(self, gbw: Floats) -> Floats:
-        """The frequency of a growing pole, or NaN. Far above `gbw` the models say too little."""
-        below = 10 * float(np.nan_to_num(gbw, nan=1e6).max())
-        poles = self.poles(below / 1000)
-        grows = (poles.real > 1e-9 * below) & (np.abs(poles) < below)
-        fastest = np.argmax(np.where(grows, poles.real, 0), axis=1)[:, None]
-        worst = np.take_along_axis(poles, fastest, 1)[:, 0]
-        return np.where(grows.any(axis=1), np.abs(worst), np.nan)
+    @functools.cached_property
+    def poles(self) -> dict[str, Any]:
+        """In Hz and by condition, under the description of each loop that must be stable."""
+        feedback = self.setup.feedback
+        # Between capacitors, a reset that the bench leaves out makes up for the gates' leakage.
+        floating = (PLUS, MINUS) if feedback.kind == "capacitive" else ()
+        poles = {str(feedback): self._network.poles(self.devices, floating)}
+        if feedback.kind == "open" and self.setup.unity_gain_stable:
+            unity = benches.closed_loop(self.circuit, self.at, feedback).circuit
+            poles["in unity feedback"] = Network(unity, len(self.at)).poles(self.devices)
+        return poles
 
-    def poles(self, near: float) -> Any:
-        """Of the circuit in its feedback, in Hz. Those `near` this frequency are most exact."""
-        return self._network.poles(self.devices, near)
+    @property
+    def critical_poles(self) -> Any:
+        """At each condition, the one that grows fastest, or else the least damped."""
+        return stability.critical(np.hstack(list(self.poles.values())))
 
 
 def _power(values: Any) -> Floats:

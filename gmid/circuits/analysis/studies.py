@@ -1,8 +1,8 @@
-"""What takes further solutions of a circuit: its swing, its sigmas and its common-mode loop."""
+"""What takes further solutions of a circuit: its sigmas and its common-mode loop."""
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,66 +13,9 @@ from gmid.circuits.analysis.figures import REJECTIONS, SYMMETRIC, Setup
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import benches
 from gmid.circuits.netlist.circuit import GROUND, MINUS, PINS
-from gmid.circuits.netlist.conditions import Feedback
 from gmid.models.base import Model
 
-USABLE_FALL = 6.0
-"""In dB."""
-
 _NUDGE = 0.1  # of a sigma
-_LEVELS_TO_AN_EDGE = 24
-_LOWEST = np.array([curves.LOWEST])
-
-
-class Levels(NamedTuple):
-    """The open-loop gain at other levels of the output. NaN where the bias does not settle."""
-
-    levels: Floats
-    gains_db: Floats
-
-
-def swing(solution: Solution) -> tuple[float, float]:
-    """The nominal output's range until a transistor on it leaves saturation, to first order."""
-    output, vdd = solution.circuit.outputs[0], float(solution.at.vdd[0])
-    level, rooms = float(solution.nodes[output][0]), solution.headroom[0]
-    low, high = [0.05 * vdd], [0.95 * vdd]
-    for k, transistor in enumerate(solution.circuit.transistors):
-        drain = transistor.nodes[0 if solution.devices.biases[1, 0, k] >= 0 else 2]
-        if drain == output and solution.needs_saturation[k] and rooms[k] == rooms[k]:
-            sign = solution.devices.signs[k]
-            (low if sign > 0 else high).append(level - sign * float(rooms[k]))
-    edges = min(max(low), level), max(min(high), level)
-    if len(solution.circuit.outputs) == 2:  # both outputs swing, in opposite ways
-        reach = min(level - edges[0], edges[1] - level)
-        return level - reach, level + reach
-    return edges
-
-
-def gain_at(solution: Solution, levels: Floats, feedback: Feedback | None = None) -> Levels:
-    """At the nominal condition. As a follower, the input moves with the output."""
-    at = dataclasses.replace(solution.at.take([0] * len(levels)), vout=levels)
-    setup = dataclasses.replace(solution.setup, feedback=feedback or solution.setup.feedback)
-    start = {node: values[0] for node, values in solution.nodes.items()}
-    parts, output = (solution.circuit, solution.technology), solution.circuit.outputs[0]
-    moved = Solution(*parts, at, setup, start=start, strict=False)
-    # An offset keeps the output from the level that was asked for, so ask once more, beside it.
-    miss = np.where(moved.settled, moved.nodes[output] - levels, 0.0)
-    at = dataclasses.replace(at, vout=levels - np.where(np.abs(miss) < 0.05 * at.vdd, miss, 0.0))
-    moved = Solution(*parts, at, setup, start=moved.nodes, strict=False)
-    gain = curves.at_dc(moved.drive(moved.open_bench, _LOWEST).responses["signal", "output"])
-    reached = np.where(moved.settled, moved.nodes[output], levels)
-    return Levels(reached, np.where(moved.settled, 20 * np.log10(gain + 1e-300), np.nan))
-
-
-def usable_swing(solution: Solution, gain_db: float) -> tuple[float, float]:
-    """The last level on each side before the gain first falls by `USABLE_FALL`."""
-    level, found = float(solution.nodes[solution.circuit.outputs[0]][0]), []
-    sides = np.linspace(level, swing(solution), _LEVELS_TO_AN_EDGE + 1)[1:].T
-    levels, gains = (own.reshape(sides.shape) for own in gain_at(solution, sides.ravel()))
-    for own, holds in zip(levels, gains >= gain_db - USABLE_FALL, strict=True):
-        reached = int(np.logical_and.accumulate(holds).sum())
-        found.append(float(own[reached - 1]) if reached else level)
-    return found[0], found[1]
 
 
 def sigmas(solution: Solution, index: int, reach: Mapping[str, float]) -> dict[str, float]:
@@ -114,7 +57,7 @@ def linear_sigmas(solution: Solution, index: int) -> dict[str, tuple[complex, fl
 def linearly(solution: Solution, found: Mapping[str, Floats]) -> dict[str, Floats]:
     """The figures in forms that mismatch moves in proportion.
 
-    The error keeps its sign, and a rejection is the complex share that leaks through.
+    An error keeps its sign, and a rejection is the complex share that leaks through.
     """
     linear, opened, at = dict(found), solution.responses.open, solution.at
     if "error" in found:
@@ -122,6 +65,9 @@ def linearly(solution: Solution, found: Mapping[str, Floats]) -> dict[str, Float
         linear["error"] = first - at.vout
         if rest:
             linear["error"] = first - rest[0] - 2 * (at.vout - at.vocm)
+    if "common_mode_error" in found:
+        outputs = [solution.nodes[name] for name in solution.circuit.outputs]
+        linear["common_mode_error"] = np.mean(outputs, axis=0) - at.vocm
     for name in found.keys() & REJECTIONS.keys():
         hertz = solution.setup.frequencies.get(name, curves.LOWEST)
         linear[name] = curves.at_frequency(opened[REJECTIONS[name]] / opened["signal"], hertz)

@@ -1,5 +1,6 @@
 """Slew rate and settling on both edges of a step, by gmid's own transient analysis."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -15,7 +16,7 @@ from gmid.circuits.analysis.network import Network
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist.circuit import SIZES, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions
-from gmid.errors import GmidError, InputError
+from gmid.errors import GmidError
 
 _ROWS_IN_A_BATCH = 14  # enough that a step's time goes to the models, which release the GIL
 
@@ -25,9 +26,9 @@ def steps(solution: Solution, step: float, windows: Floats) -> list[Step]:
 
     Both figures are NaN at a condition whose bias or transient does not converge.
     """
-    if edges.feedback_for(solution) is None:
-        raise InputError(f"{solution.circuit.name} cannot be a follower, so a step needs feedback.")
     at, windows = edges.centred(solution.circuit, solution.at, step), np.asarray(windows, float)
+    if solution.setup.feedback.kind == "follower":  # whose input has moved too
+        at = dataclasses.replace(at, vcm=at.vout)
     usable = np.flatnonzero(solution.settled & np.isfinite(windows) & (windows > 0)).tolist()
     keys, first = _keys(solution.circuit, at, windows), dict[tuple[object, ...], int]()
     alike = {row: first.setdefault(keys[row], row) for row in usable}
@@ -73,8 +74,7 @@ def _each(
 def _together(
     solution: Solution, at: Conditions, step: float, windows: Floats, rows: Indices
 ) -> list[Step]:
-    circuit, feedback = solution.circuit.take(rows), edges.feedback_for(solution)
-    assert feedback is not None
+    circuit, feedback = solution.circuit.take(rows), solution.setup.feedback
     bench, tolerance = edges.bench(circuit, at, feedback, step), solution.setup.tolerance
     network = Network(bench.circuit, len(at))
     devices = Devices(circuit, solution.technology, at, {})

@@ -119,16 +119,22 @@ def open_loop(circuit: Circuit, at: Conditions, feedback: Feedback) -> Bench:
 def closed_loop(
     circuit: Circuit, at: Conditions, feedback: Feedback, common_loop: str | None = None
 ) -> Bench:
-    """`common_loop` is the node at whose gates the common-mode loop is probed."""
+    """`common_loop` is the node at whose gates the common-mode loop is probed.
+
+    With no feedback, it is a unity loop that keeps both the input's and the output's level.
+    """
     signal, sides = "bench signal", _sides(circuit, at)
     parts = [*_surroundings(circuit, at), _level(signal, 0.0)]
     if len(sides) == 1 and PLUS in circuit.pins:
-        follows = feedback.kind == "follower"
-        parts.append(_level(PLUS, at.vout, (signal, 1.0)) if follows else _level(PLUS, at.vcm))
+        level = at.vout if feedback.kind == "follower" else at.vcm
+        is_driven = feedback.kind in ("follower", "open")
+        parts.append(_level(PLUS, level, (signal, 1.0)) if is_driven else _level(PLUS, level))
     for side in sides:
         summing = side.output if feedback.kind == "follower" else f"bench summing {side.input}"
         parts += _probe(side.input, summing)
-        if feedback.kind != "follower":
+        if feedback.kind == "open":
+            parts.append(_unity(side, summing, at, is_driven=PLUS not in circuit.pins))
+        elif feedback.kind != "follower":
             parts += _network(side, summing, at, feedback, side.sign / len(sides))
     stimuli: dict[str, Mix] = {"signal": {signal: 1.0}}
     probed: dict[str, Mix] = {}
@@ -152,6 +158,15 @@ def _probe(driven: str, driver: str) -> list[Element]:
         Element(f"bench probe {driven}", "V", driven, driver, 0.0),
         Element(f"bench feed {driven}", "I", GROUND, driven, 0.0),
     ]
+
+
+def _unity(side: _Side, summing: str, at: Conditions, *, is_driven: bool) -> Element:
+    """A level shift from a single output, which the input so loads, or else an ideal servo."""
+    level, outputs = _fed_back(side, at, Feedback())
+    if side.other:
+        return _level(summing, level, *outputs.items(), ("bench signal", -side.sign / 2))
+    signal = (("bench signal", -1.0),) if is_driven else ()
+    return Element("bench shift", "V", summing, side.output, level, signal)
 
 
 def _network(

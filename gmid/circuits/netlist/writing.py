@@ -27,7 +27,7 @@ class Names:
 
     def __init__(self, ground: str = "0") -> None:
         self._given = {GROUND: ground}
-        self._taken = {"gnd", "time", "frequency", ground}
+        self._taken = {"gnd", "null", "all", "time", "frequency", "temper", "hertz", ground}
 
     def __call__(self, text: str) -> str:
         if text not in self._given:

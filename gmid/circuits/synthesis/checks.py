@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis import curves, studies
+from gmid.circuits.analysis import curves, stability, studies
 from gmid.circuits.analysis.banks import DRAIN, GATE
-from gmid.circuits.analysis.figures import FIGURES, REJECTIONS
+from gmid.circuits.analysis.figures import FIGURES, MAY_VANISH, REJECTIONS, SIGNED
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.limits import Limit
 from gmid.circuits.netlist.circuit import MINUS, OUTPUT_COMMON, Transistor
-from gmid.circuits.specification import Specification
+from gmid.circuits.specification import VOUT_TOLERANCE, Specification
 
 MISSING = -3.0
 """The slack of a figure that does not exist."""
@@ -46,11 +46,12 @@ _RULES = {
 NEEDS = {
     "amplifies": "a gain above 1",
     "stable": "stability",
+    "reaches vout": "an output that reaches vout",
     "drawable": "sizes that can be drawn",
 }
 """What holds as firmly as a limit does."""
 
-_LEAST_FALL = 0.6
+_LEAST_FALL, _LEAST_DAMPING = 0.6, 0.02
 _SCALES = {"dB": 20 / math.log(10), "°": 40.0}
 _LEVELS, _VOLTS = ("saturation_margin", "output_level"), 0.2
 
@@ -76,13 +77,13 @@ def scaled(name: str, value: Floats | float) -> Floats:
 
 
 def of_limit(name: str, limit: Limit, values: Floats, sigma: Floats | float) -> list[Floats]:
-    """`values` of the error may have a sign."""
+    """`values` of an error may have a sign."""
     reach, found = limit.sigmas * sigma, []
     is_ratio = name not in _LEVELS and FIGURES[name].unit not in _SCALES
     if limit.least > (0 if is_ratio else -np.inf):
-        least = np.abs(values) if name == "error" else values
+        least = np.abs(values) if name in SIGNED else values
         found.append(scaled(name, least) - scaled(name, limit.least + reach))
-    if name in ("error", "flicker_corner") and 0 < limit.most < np.inf:  # they may well be 0
+    if name in MAY_VANISH and is_ratio and 0 < limit.most < np.inf:
         for sign in (1, -1):
             found.append(np.arcsinh(1) - np.arcsinh((sign * values + reach) / limit.most))
     elif limit.most < np.inf:
@@ -106,7 +107,7 @@ def slacks(
         sigma = sigmas.get(name, 0.0)
         if name in REJECTIONS and limit.sigmas:
             sigma = studies.rejection_sigma(linear[name], sigma, limit.sigmas)
-        values = linear[name] if name == "error" else found[name]
+        values = linear[name] if name in SIGNED else found[name]
         if name == "saturation_margin":  # one by one, since the least of them has kinks
             floor = limit._replace(most=np.inf)
             own[name] = [slack for room in rooms for slack in of_limit(name, floor, room, sigma)]
@@ -117,7 +118,13 @@ def slacks(
             own[saturation_of(transistor)] = [(room - SATURATION) / _VOLTS]
     gain = solution.responses.open["signal"][:, 0]
     own["amplifies"] = [np.arcsinh(np.sign(gain.real) * curves.at_dc(gain[:, None]) / 2) - 0.5]
-    if OUTPUT_COMMON in spec.circuit.pins and "output_level" not in own:
+    if spec.states_vout:
+        miss = (found["output_level"] - solution.at.vout) / solution.at.vdd / VOUT_TOLERANCE
+        own["reaches vout"] = [np.arcsinh(0.9 + sign * miss) for sign in (1, -1)]
+    if OUTPUT_COMMON in spec.circuit.pins and not own.keys() & {
+        "output_level",
+        "common_mode_error",
+    }:
         level = sum(solution.nodes[node] for node in spec.circuit.outputs) / 2 - solution.at.vocm
         own["common level"] = [(COMMON_LEVEL + sign * level) / _VOLTS for sign in (1, -1)]
     own["quasi-static"] = _of_transit(solution, np.nan_to_num(found["gbw"], nan=1.0))
@@ -150,14 +157,18 @@ def _of_part(solution: Solution, name: str, quantity: str) -> Floats:
 def _of_stability(
     spec: Specification, solution: Solution, found: Mapping[str, Floats]
 ) -> dict[str, list[Floats]]:
-    is_closed, own = solution.closed_bench is not None, {}
+    damping = stability.damping(np.hstack(list(solution.poles.values()))).min(axis=1)
+    own = {"damped": [damping - DAMPING], "stable": [damping - _LEAST_DAMPING]}
+    if not spec.setup.has_loop:
+        return own
+    margin, responses = found[spec.setup.margin_name], solution.responses
+    own["stable"].append(np.nan_to_num(margin, nan=90.0) / _SCALES["°"] - _LEAST_DAMPING)
     stated = [
         spec.limits[n].least for n in ("phase_margin", "loop_phase_margin") if n in spec.limits
     ]
     if not stated:
-        margin = found["loop_phase_margin" if is_closed else "phase_margin"]
         own["phase"] = [(margin - PHASE_MARGIN) / _SCALES["°"]]
-    loops = [solution.responses.loop("loop") if is_closed else solution.responses.open["signal"]]
+    loops = [responses.loop("loop") if solution.closed_bench else responses.open["signal"]]
     own["steady"] = [_least_fall(loops[0]) - math.log(_LEAST_FALL)]
     if "cm_phase_margin" in found:
         loops.append(solution.responses.loop("common loop"))
@@ -167,8 +178,7 @@ def _of_stability(
         own["return"] = [
             _least(curves.logarithm(1 + loop)) - math.log(LEAST_RETURN) for loop in loops
         ]
-    damping = _least_damping(solution, np.nan_to_num(found["gbw"], nan=1e6))
-    return own | {"damped": [damping - DAMPING], "stable": [damping - 0.02]}
+    return own
 
 
 def _least(level: Floats) -> Floats:
@@ -186,13 +196,3 @@ def _least_fall(loop: Floats) -> Floats:
     below = np.geomspace(1e-3, 0.8, 16)
     own = curves.at_frequencies(level, np.maximum(crossover * below, curves.LOWEST))
     return np.asarray((own + np.log(below + np.exp(-own.max(axis=1, keepdims=True)))).min(axis=1))
-
-
-def _least_damping(solution: Solution, gbw: Floats) -> Floats:
-    """A pole counts less and less beyond ten times the bandwidth, where the models say little."""
-    poles = solution.poles(1e4)
-    with np.errstate(all="ignore"):
-        size = np.abs(poles)
-        damping = -poles.real / size + 4 * np.maximum(np.log10(size / (10 * gbw[:, None])), 0)
-    # A node between capacitors has its pole at 0, on either side by rounding.
-    return np.asarray(np.where(np.isfinite(damping) & (size > 0.1), damping, 1.0).min(axis=1))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gmid.arguments import Floats
 from gmid.circuits import limits
-from gmid.circuits.analysis import bias, edges, studies
+from gmid.circuits.analysis import bias, studies
 from gmid.circuits.analysis.figures import OF_A_STEP
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist.circuit import BIAS
@@ -116,7 +116,7 @@ class Problem:
     def measure(self, solution: Solution) -> dict[str, Floats]:
         """The figures, with those of a step as estimates."""
         found, step = solution.measure(), self.spec.setup.step
-        if step and edges.feedback_for(solution):
+        if step and solution.setup.has_loop:
             found["slew_rate"] = studies.slew_estimate(solution, found["gbw"], step)
             found["settling_time"] = studies.one_pole_settling(found, step, solution.setup)
         return found

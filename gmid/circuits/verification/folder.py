@@ -6,7 +6,6 @@ import numpy as np
 
 from gmid import files, overwriting
 from gmid.arguments import Floats
-from gmid.circuits.analysis import edges
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import writing
 from gmid.circuits.verification import decks, monte_carlo, steps
@@ -25,7 +24,7 @@ def write(
             files.safe_name(corner or "nominal"),
         )
         found[f"{name}.cir"] = decks.small_signal(solution, indices)
-        if edges.feedback_for(solution):
+        if solution.setup.has_loop:
             found[f"{name}-steps.cir"] = steps.deck(solution, indices, step, windows)
     if mismatch:
         found["mismatch.cir"] = monte_carlo.deck(solution, _DRAWS, 1)

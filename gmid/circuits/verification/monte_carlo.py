@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gmid import runtime
-from gmid.circuits.analysis import curves
+from gmid.circuits.analysis import curves, margins
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist import benches
 from gmid.circuits.netlist.circuit import Transistor
@@ -80,6 +80,6 @@ def simulate(solution: Solution, draws: int, *, shown: bool) -> dict[str, float]
         "offset": level[:, 0] * (1 + 1 / np.median(dc)),
         "gain_db": 20 * np.log10(dc),
         "gbw": curves.crossing(curves.logarithm(gain)),
-        "phase_margin": curves.phase_margin(gain),
+        "phase_margin": margins.phase_margin(gain),
     }
     return {name: float(np.std(values, ddof=1)) for name, values in figures.items()}

@@ -1,23 +1,50 @@
-"""Slew rate and settling on both edges of a step, by ngspice's transient analysis."""
+"""Both edges of a step in ngspice: slew rate, settling, and whether the circuit comes to rest."""
 
 from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis import edges
+from gmid.circuits.analysis import edges, stability
 from gmid.circuits.analysis.edges import Step
 from gmid.circuits.analysis.solution import Solution
-from gmid.circuits.verification import decks, runs
+from gmid.circuits.verification import decks, ringing, runs
 from gmid.circuits.verification.decks import Composer, Deck
 from gmid.errors import SimulatorError
 from gmid.models.export.cards import number
 
-_POINTS = 1000  # for each edge, at least
+_POINTS, _MOST_POINTS = 1000, 10_000  # for each edge
+_POINTS_IN_A_CYCLE = 20
+_LEAST_CYCLES = 24
+_BARELY_DAMPED = 0.05
+_KICK = 0.01  # volts
 # Rounding can shrink the time step until ngspice gives up. Such a condition takes the next set.
 _TOLERANCES = (
     "reltol=1e-6 vntol=1e-7 abstol=1e-11",
     "reltol=1e-5 vntol=1e-7 abstol=1e-11",
     "reltol=1e-4 vntol=1e-6 abstol=1e-10 chgtol=1e-15",
 )
+
+
+class _Plan(NamedTuple):
+    """By condition."""
+
+    steps: Floats
+    windows: Floats
+    time_steps: Floats
+    is_kick: np.ndarray
+
+
+def _plan(solution: Solution, step: float, windows: Floats) -> _Plan:
+    """Where a pole grows, a small kick at the operating point shows it, on the pole's own time."""
+    poles = solution.critical_poles
+    grows, period = poles.real > 0, 1 / np.abs(poles)
+    windows = np.where(grows, np.maximum(edges.ring_time(poles), _LEAST_CYCLES * period), windows)
+    # Long time steps would damp a ringing that the circuit does not.
+    points = _POINTS_IN_A_CYCLE * windows / period * (stability.damping(poles) < _BARELY_DAMPED)
+    points = np.nan_to_num(points).clip(_POINTS, _MOST_POINTS)
+    return _Plan(np.where(grows, _KICK, step), windows, windows / points, grows)
 
 
 def deck(
@@ -28,41 +55,46 @@ def deck(
     tolerances: str = _TOLERANCES[0],
 ) -> Deck:
     """The output steps by `step`, about its centre. Each edge has its time in `windows`."""
-    feedback, outputs = edges.feedback_for(solution), solution.circuit.outputs
-    assert feedback is not None
+    feedback, plan = solution.setup.feedback, _plan(solution, step, windows)
     composer = Composer(solution, indices[0])
-    bench = edges.bench(solution.circuit, solution.at, feedback, step)
+    bench = edges.bench(solution.circuit, solution.at, feedback, plan.steps)
     composer.add("step ", bench, decks.start_of(solution, indices[0]))
     source = composer.source("step ", next(iter(bench.stimuli["signal"])))
     for index in indices:
-        window, edge = windows[index], windows[index] * edges.RISE
-        pulse = (0, step / feedback.ideal_gain, 0, edge, edge, window - edge, 3 * window)
+        window, height = plan.windows[index], plan.steps[index] / feedback.ideal_gain
+        edge = window * edges.RISE
+        pulse = (0, height, 0, edge, edge, window - edge, 3 * window)
         composer.move_to(index)
         composer.commands += [
             f"alter @{source}[pulse] = [ {' '.join(map(number, pulse))} ]",
-            f"tran {number(window / _POINTS)} {number(2 * window)}",
+            f"tran {number(plan.time_steps[index])} {number(2 * window)}",
         ]
-        composer.write(
-            f"{index}-step.raw", (decks.vector(composer.names, "step ", n) for n in outputs)
-        )
+        nodes = (decks.vector(composer.names, "step ", n) for n in solution.circuit.nodes)
+        composer.write(f"{index}-step.raw", nodes)
     return composer.finish(tolerances=tolerances)
 
 
 def simulate(solution: Solution, step: float, windows: Floats, *, shown: bool) -> list[Step]:
+    """Where the circuit is unstable it has no slew rate, and never settles."""
     found: dict[int, Step] = {}
+    circuit, plan = solution.circuit, _plan(solution, step, windows)
 
     def job(indices: list[int], tolerances: str) -> tuple[Deck, Callable[[runs.Read], list[int]]]:
         own = deck(solution, indices, step, windows, tolerances)
 
         def finishes(read: runs.Read, index: int) -> bool:
             raw = read(f"{index}-step.raw", f"transient at {solution.where(index)}")
-            if raw["time"][-1] < 1.99 * windows[index]:
+            times, window = raw["time"], plan.windows[index]
+            if times[-1] < 1.99 * window:
                 return False
-            first, *rest = (
-                raw[decks.vector(own.names, "step ", n)] for n in solution.circuit.outputs
-            )
-            output, band = first - sum(rest), solution.setup.tolerance
-            found[index] = edges.measured(raw["time"], output, windows[index], band)
+            nodes = {node: raw[decks.vector(own.names, "step ", node)] for node in circuit.nodes}
+            first, *rest = (nodes[node] for node in circuit.outputs)
+            output = first - sum(rest)
+            instability = ringing.instability(times, nodes, output, plan.steps[index])
+            if instability or plan.is_kick[index]:
+                found[index] = Step(times, output, np.nan, np.inf, instability)
+            else:
+                found[index] = edges.measured(times, output, window, solution.setup.tolerance)
             return True
 
         return own, lambda read: [index for index in indices if not finishes(read, index)]

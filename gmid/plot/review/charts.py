@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gmid.arguments import Floats
 from gmid.circuits import Analysis, summary
-from gmid.circuits.analysis import curves, studies
+from gmid.circuits.analysis import curves, swing
 from gmid.circuits.analysis.curves import FREQUENCIES
 from gmid.circuits.analysis.edges import Step
 from gmid.plot import output, style
@@ -97,7 +97,7 @@ def _noise(density: Floats, top: float) -> Figure:
 def _levels(analysis: Analysis) -> Figure:
     figure, ax = _new()
     solution = analysis.solution
-    found = studies.gain_at(solution, solution.at.vdd[0] * np.linspace(0.04, 0.96, 47))
+    found = swing.sweep(solution, solution.at.vdd[0] * np.linspace(0.04, 0.96, 47))
     _family(
         ax, [found.levels], [np.where(found.gains_db > -20, found.gains_db, np.nan)], "DC gain (dB)"
     )

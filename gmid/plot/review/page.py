@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gmid import files, overwriting
 from gmid._version import __version__
-from gmid.circuits import Amplifier, Analysis, summary
+from gmid.circuits import Amplifier, Analysis, summary, verdict
 from gmid.plot.review.charts import charts
 
 _STYLE = """
@@ -43,14 +43,14 @@ def datasheet(amplifier: Analysis | Amplifier, path: files.PathLike) -> None:
     name = escape(analysis.solution.circuit.name)
     remarks = "".join(f"<li>{escape(line)}</li>" for line in summary.remarks(analysis))
     style = "verdict" if analysis.meets_spec else "verdict missed"
-    proof = "gmid and ngspice" if analysis.simulated else "gmid alone, with no simulator"
+    proof = "gmid, and from ngspice where so marked" if analysis.simulated else "gmid alone"
     lines = [
         "<!doctype html><!-- written by gmid -->",
         '<html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{name}</title><style>{_STYLE}</style>",
         f"<h1>{name}</h1><p>{escape(summary.heading(analysis))}</p>",
-        f'<p class="{style}">{escape(summary.verdict(analysis))}</p>',
+        f'<p class="{style}">{escape(verdict.sentence(analysis))}</p>',
         f"<h2>Figures</h2>{_table(summary.figure_rows(analysis))}<ul>{remarks}</ul>",
         f"<h2>Devices, at the nominal condition</h2>{_table(summary.device_rows(analysis))}",
         '<h2>Charts</h2><div class="charts">',
