@@ -53,6 +53,7 @@ def build(
     from gmid import files
     from gmid.datasets.building.build import plan
     from gmid.datasets.building.recipe import Job, read_recipe
+    from gmid.models.osdi.model import Compiled
     from gmid.table.measured import build_table
 
     axes = {"L": length, "W": width, "vgs": vgs, "vds": vds, "vsb": vsb, "temp": temp}
@@ -77,6 +78,8 @@ def build(
         how: dict[str, Any] = {"compress": job.compress, "threads": threads, "scheduler": scheduler}
         built = build_table(job.model, job.path, job.header, reuse=from_recipe and not force, **how)
         print(printable(f"Wrote {job.path}" if built else f"{job.path} is up to date"))
+        if built and isinstance(job.model, Compiled) and not scheduler:
+            print(f"  {job.model.lanes.described(job.header.points)}")
 
 
 def info(
@@ -93,6 +96,7 @@ def info(
     as_json: options.Json = False,
 ) -> None:
     """Describe a table, and check it."""
+    from gmid.models.osdi.model import Compiled
     from gmid.table.table import attributes_of, errors_of, is_built
 
     opened = options.imported(table, names, constants, corner, param, osdi)
@@ -100,9 +104,12 @@ def info(
     # A script that asks about one of gmid's own models is told where its default table is.
     is_wanted = (as_json or check) and opened.model is not None and opened.model.is_own
     path = str(opened.path) if is_built(opened) or is_wanted else None
+    is_compiled = isinstance(opened.model, Compiled) and not is_built(opened)
+    runs = opened.model.lanes.described() if is_compiled else ""  # type: ignore[union-attr]
     if as_json:
         described: dict[str, Any] = {"device": opened.name, "path": path, **opened.axes}
         described |= {"quantities": opened.quantities, "findings": opened.findings}
+        described |= {"evaluation": runs} if runs else {}
         if "tolerance" in attributes_of(opened):
             described["tolerance"] = attributes_of(opened)["tolerance"]
         described |= {f"measured_error_{name}": error for name, error in errors_of(opened).items()}
@@ -111,6 +118,8 @@ def info(
         output.print_json(described)
         return
     print(f"{opened}\n  in {printable(path)}" if path else opened)
+    if runs:
+        print(f"  {runs}")
     if errors:
         rows = [[axis, *(f"{100 * e:.3f} %" for e in row.values())] for axis, row in errors.items()]
         print("No damage found. Interpolation error against the model, 99th percentile:")

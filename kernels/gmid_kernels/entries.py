@@ -14,5 +14,6 @@ interpolate = {
 
 set_up_osdi = Kernel("the set-up of compiled models", "gmid_kernels.osdi.kernels:SET_UP")
 evaluate_osdi = Kernel("the evaluation of compiled models", "gmid_kernels.osdi.kernels:EVALUATE")
+evaluate_osdi_lanes = Kernel("the loop over a kit's lanes", "gmid_kernels.osdi_lanes.driver:ENTRY")
 
 respond = Kernel("the circuit solver", "gmid_kernels.circuits.kernels:ENTRY")

@@ -57,11 +57,12 @@ class Native:
         model.check_devices(lengths, widths / fingers)
         self._model = model
         self._ready = model.transistors(lengths, widths / fingers, fingers, temps)
+        self._instances = self._ready.instances
 
     def at(self, which: Indices, biases: Floats, *, whole: bool, moving: bool = False) -> Terminals:
         if moving and not whole:
             return self._moving(which, biases)
-        instances, known = self._ready.instances, self._ready.variables
+        instances, known = self._instances, self._ready.variables
         rows = [*range(records.VARIABLES if whole else records.CAPACITANCES)]
         rows += range(records.GATE_NOISE, records.RESULT_COUNT) if whole else ()
         rows += [known["vdsat"]] if whole and "vdsat" in known else []
@@ -92,7 +93,7 @@ class Native:
         return Terminals(currents, conductances, capacitances, details)
 
     def _moving(self, which: Indices, biases: Floats) -> Terminals:
-        instances = self._ready.instances
+        instances = self._instances
         raw = instances.run(which, biases, range(records.THERMAL), _MOVING_TOLERANCE).T
         scaled = raw * instances.copies[which, None]
         matrices = scaled[:, records.CONDUCTANCES :].reshape(-1, 2, 4, 4)

@@ -20,6 +20,7 @@ from gmid.spice.values import DRAW
 LENGTH, WIDTH, FINGERS, TEMPERATURE = "length", "width", "fingers", "temperature"
 
 _ROUNDING = 1e-9  # 0.18 * 1e-6 and 0.18e-6 differ in their last bit, and are the same edge
+_MANY = 2000
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Flattened:
             if np.any(when):
                 sizes = np.empty((2, count, 1))
                 sizes[0, :, 0], sizes[1, :, 0] = length, finger
-                found = _bin_of(sizes, limits)
+                found = (_bin_of if count < _MANY else _bin_by_cells)(sizes, limits)
                 own = np.where(found < 0, -1, np.take(branch.bins, found))
                 branches, bins = np.where(when, number, branches), np.where(when, own, bins)
                 taken += when
@@ -154,3 +155,17 @@ def _bin_of(sizes: Floats, limits: Floats) -> NDArray[np.intp]:
     within, below = (sizes >= from_low) & (sizes <= to_high), sizes < below_high
     rank = ((within[0] & within[1]) * (1 + below[0] + below[1]))[:, ::-1]
     return np.where(rank.any(axis=1), rank.shape[1] - 1 - rank.argmax(axis=1), -1)
+
+
+def _bin_by_cells(sizes: Floats, limits: Floats) -> NDArray[np.intp]:
+    """`_bin_of`, asked once for each cell that the limits cut the plane into."""
+    cells = np.zeros(sizes.shape[1], np.intp)
+    for own, edges in zip(sizes[..., 0], limits.swapaxes(0, 1), strict=True):
+        edges = np.unique(edges)
+        place = np.searchsorted(edges, own)
+        is_on_edge = edges[place.clip(0, len(edges) - 1)] == own
+        cells = cells * (2 * len(edges) + 1) + 2 * place + is_on_edge
+    examples, bins = np.full((2, cells.max() + 1), -1)
+    examples[cells] = np.arange(len(cells))
+    bins[examples >= 0] = _bin_of(sizes[:, examples[examples >= 0]], limits)
+    return np.asarray(bins[cells])

@@ -1,5 +1,6 @@
 """Set up instances of a flattened device for given sizes, and run the kernel on them."""
 
+import copy
 import ctypes
 import functools
 from collections.abc import Mapping, Sequence
@@ -14,12 +15,17 @@ from gmid.errors import InputError
 from gmid.models.osdi import abi, library
 from gmid.models.osdi.flattened import FINGERS, LENGTH, TEMPERATURE, WIDTH, Flattened, only
 from gmid.models.osdi.library import Module
+from gmid.models.osdi.requests import Indices, Outputs, Sweeps
 from gmid_kernels import entries
 from gmid_kernels.constants import ZERO_CELSIUS
 from gmid_kernels.osdi import records
 from gmid_kernels.osdi.records import PROBED_RNOIB
+from gmid_kernels.osdi_lanes.layout import NOISE_INPUTS
 
-Indices = NDArray[np.int64]
+MOST_INSTANCES = 1024
+"""At a time, since each takes some 15 kB."""
+EXACT, SINGLE = 1e-10, 3e-7
+"""How closely the inner nodes are solved, in volts: for queries, and for float32 tables."""
 
 # What a module may ask of its simulator. There is no gmin: the results are the device's own.
 # fmt: off
@@ -64,6 +70,7 @@ class Device:
         }
         self.variables = {name: records.VARIABLES + k for k, name in enumerate(found)}
         """The row of each among the kernel's results."""
+        self.sign = 1.0 if flattened.polarity == "nmos" else -1.0
         self.record = self._record(list(found.values()))
         self.template = functools.cache(self._template)
 
@@ -110,8 +117,20 @@ class Device:
         record["variables"][0, : len(variables)] = [place(variable) for variable in variables]
         return record
 
-    def _template(self, branch_number: int, bin_number: int) -> _Template:
+    @functools.cached_property
+    def binning_terms(self) -> set[str]:
+        """Those of any bin, such as LVTH0 beside VTH0. One that a bin leaves out is 0."""
+        given = {name for one in self.flattened.bins for name in one.constants}
+        known = self.module.parameters
+        return {
+            name
+            for name in given
+            if name[0] in "lwp" and name[1:] in known and known[name].type == abi.REAL
+        }
+
+    def _template(self, key: int) -> _Template:
         module, flattened = self.module, self.flattened
+        branch_number, bin_number = divmod(key, len(flattened.bins))
         branch, card = flattened.branches[branch_number], flattened.bins[bin_number]
         constants, noise = dict(card.constants), (0.0, 0.0, 0.0)
         if flattened.family == "bsim4" and constants.get("tnoimod") == 1:
@@ -136,65 +155,116 @@ class Device:
         )
 
 
-class Instances:
-    """One instance for each device in `inputs`, in the branch and bin given for it."""
+class Sizes:
+    """Some devices, each in its branch and bin, with the parameters that their sizes set."""
 
     def __init__(
-        self, device: Device, inputs: Mapping[str, Any], branches: Indices, bins: Indices
+        self,
+        device: Device,
+        inputs: Mapping[str, Any],
+        branches: Indices,
+        bins: Indices,
+        *,
+        is_strict: bool = True,
     ) -> None:
-        self._device, self._inputs = device, inputs
-        count, module = len(bins), device.module
-        self._work = _new_work()
-        self._blocks = np.empty((count, module.block_size), np.uint8)
-        self._records = np.zeros(count, records.INSTANCE)
-        self.copies = np.empty(count)
+        self.device, self.inputs = device, inputs
+        self.keys = branches * len(device.flattened.bins) + bins
+        """Of their templates."""
+        by_steps: dict[tuple[int, ...], list[int]] = {}
+        for key in np.flatnonzero(np.bincount(self.keys)).tolist():
+            by_steps.setdefault(device.template(key).steps, []).append(key)
+        self.values = np.zeros((max(map(len, by_steps), default=1) - 1, len(bins)))
+        """A row for each of its template's `offsets`."""
+        self.copies = np.empty(len(bins))
         """How many of each are in parallel, which the kernel's results leave out."""
-        keys = branches * len(device.flattened.bins) + bins
-        for key in set(keys.tolist()):
-            template = device.template(*divmod(key, len(device.flattened.bins)))
-            self._fill(np.flatnonzero(keys == key), template)
+        for steps, keys in by_steps.items():
+            rows: Any = slice(None) if len(by_steps) == 1 else np.isin(self.keys, keys)
+            own = only(inputs, 0 if len(bins) == 1 else rows)
+            *values, self.copies[rows] = device.flattened.program.run(steps, own)
+            for row, value in zip(self.values, values, strict=False):
+                row[rows] = value
+        self.is_finite = np.isfinite(self.values.sum(axis=0) + self.copies)
+        if is_strict and not self.is_finite.all():
+            number = int(np.argmin(self.is_finite))
+            names = device.template(int(self.keys[number])).names
+            lacking = (
+                n for n, v in zip(names, self.values[:, number], strict=False) if not np.isfinite(v)
+            )
+            raise InputError(
+                f"The library gives {next(lacking, 'm').upper()} no finite value for "
+                f"{self.described(number)}. Choose a size that it is meant for."
+            )
+
+    def take(self, devices: Indices) -> "Sizes":
+        other = copy.copy(self)
+        other.inputs, other.keys = only(self.inputs, devices), self.keys[devices]
+        other.values, other.copies = self.values[:, devices], self.copies[devices]
+        return other
+
+    def described(self, number: int) -> str:
+        names = {"L": LENGTH, "W": WIDTH, "nf": FINGERS, "temp": TEMPERATURE}
+        stated = (quantities.find(n).state(self.inputs[key][number]) for n, key in names.items())
+        return f"{self.device.name} at {', '.join(stated)}"
+
+
+class Instances:
+    """An instance of the scalar module for each of some devices, set up and ready for any bias."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        self._device = device = sizes.device
+        self.copies, self.described = sizes.copies, sizes.described
+        self._has_copies = bool((sizes.copies != 1).any())
+        count, module = len(sizes.keys), device.module
+        self.work = _new_work()
+        self._blocks = np.empty((count, module.block_size), np.uint8)
+        self.records = np.zeros(count, records.INSTANCE)
+        for key in set(sizes.keys.tolist()):
+            rows = np.flatnonzero(sizes.keys == key)
+            self._fill(rows, device.template(key), sizes.values[:, rows])
         starts = self._blocks.ctypes.data + module.block_size * np.arange(count)
-        self._records["model"], self._records["memory"] = starts, starts + module.instance_offset
-        self._records["kelvin"] = inputs[TEMPERATURE] + ZERO_CELSIUS
-        self._records["fingers"] = inputs[FINGERS]
-        self._records["sign"] = 1.0 if device.flattened.polarity == "nmos" else -1.0
+        self.records["model"], self.records["memory"] = starts, starts + module.instance_offset
+        self.records["kelvin"] = sizes.inputs[TEMPERATURE] + ZERO_CELSIUS
+        self.records["fingers"], self.records["sign"] = sizes.inputs[FINGERS], device.sign
         library.messages().clear()
-        refused = int(entries.set_up_osdi(device.record, self._work, self._records))
+        refused = int(entries.set_up_osdi(device.record, self.work, self.records))
         if refused >= 0:
             raise self._refusal(refused)
 
-    def _fill(self, rows: Indices, template: _Template) -> None:
-        program = self._device.flattened.program
-        if len(rows) == 1:
-            values = np.array(program.run(template.steps, only(self._inputs, rows[0])))[:, None]
-        else:
-            values = np.empty((len(template.steps), len(rows)))
-            for row, value in enumerate(program.run(template.steps, only(self._inputs, rows))):
-                values[row] = value
-        if not np.isfinite(values).all():
-            step, row = np.argwhere(~np.isfinite(values))[0]
-            raise InputError(
-                f"The library gives {[*template.names, 'm'][step].upper()} no finite value for "
-                f"{self.described(rows[row])}. Choose a size that it is meant for."
-            )
-        self._blocks[rows], self.copies[rows] = template.block, values[-1]
+    def _fill(self, rows: Indices, template: _Template, values: Floats) -> None:
+        self._blocks[rows], values = template.block, values[: len(template.offsets)]
         real, whole = ~template.whole, template.whole
-        self._blocks.view(np.float64)[rows, template.offsets[real, None] // 8] = values[:-1][real]
+        self._blocks.view(np.float64)[rows, template.offsets[real, None] // 8] = values[real]
         if whole.any():
-            rounded = np.rint(values[:-1][whole])
+            rounded = np.rint(values[whole])
             self._blocks.view(np.int32)[rows, template.offsets[whole, None] // 4] = rounded
         if template.noise[0]:
-            for name, value in zip(
-                ("rnoia", "rnoib", "tnoib_over_tnoia"), template.noise, strict=True
-            ):
-                self._records[name][rows] = value
+            for name, value in zip(NOISE_INPUTS, template.noise, strict=True):
+                self.records[name][rows] = value
 
     def run(self, which: Indices, biases: Floats, rows: Sequence[int], tolerance: float) -> Floats:
         """These rows of the kernel's results. The rows of `biases` are VGS, VDS and VSB."""
-        chosen, needs = _request(tuple(rows))
+        return self._run(which, biases, _plain(tuple(rows)), tolerance)
+
+    def fill(self, sweeps: Sweeps, outputs: Outputs, out: Any, tolerance: float) -> None:
+        """`out` has a row for each output."""
+        which, biases = sweeps.points()
+        values = self._run(which, biases, outputs, tolerance)
+        values[: len(out)] *= outputs.signs
+        for row, owner in enumerate(outputs.sums, len(out)):
+            values[owner] += values[row]
+        if self._has_copies:
+            values[outputs.extensive] *= self.copies[which]
+        if isinstance(out, np.ndarray):
+            out[:] = values[: len(out)]
+            return
+        for target, own in zip(out, values, strict=False):
+            target[:] = own
+
+    def _run(self, which: Indices, biases: Floats, outputs: Outputs, tolerance: float) -> Floats:
+        chosen, needs = outputs.rows, outputs.needs
         biases, which = np.array(biases, np.float64, order="C"), np.array(which, np.int64)
-        out = np.empty((len(rows), len(which)))
-        memory = self._device.record, self._work, self._records
+        out = np.empty((len(chosen), len(which)))
+        memory = self._device.record, self.work, self.records
         failed = int(entries.evaluate_osdi(*memory, which, biases, needs, tolerance, chosen, out))
         if failed >= 0:
             named = zip(("vgs", "vds", "vsb"), biases[:, failed], strict=True)
@@ -205,13 +275,8 @@ class Instances:
             )
         return out
 
-    def described(self, number: int) -> str:
-        names = {"L": LENGTH, "W": WIDTH, "nf": FINGERS, "temp": TEMPERATURE}
-        stated = (quantities.find(n).state(self._inputs[key][number]) for n, key in names.items())
-        return f"{self._device.name} at {', '.join(stated)}"
-
     def _refusal(self, number: int) -> InputError:
-        work, module = self._work[0], self._device.module
+        work, module = self.work[0], self._device.module
         count, address = int(work["setup_error_count"]), int(work["setup_errors"])
         outside = ""
         if count:
@@ -226,18 +291,8 @@ class Instances:
 
 
 @functools.lru_cache(maxsize=256)
-def _request(rows: tuple[int, ...]) -> tuple[Indices, int]:
-    needs = 0
-    for row in rows:
-        if row >= records.GATE_NOISE:
-            needs |= records.WITH_GATE_NOISE | records.WITH_NOISE | records.WITH_CAPACITANCES
-        elif row >= records.VARIABLES:
-            needs |= records.WITH_VARIABLES
-        elif row >= records.THERMAL:
-            needs |= records.WITH_NOISE
-        elif row >= records.CAPACITANCES:
-            needs |= records.WITH_CAPACITANCES
-    return np.array(rows, np.int64), needs
+def _plain(rows: tuple[int, ...]) -> Outputs:
+    return Outputs(rows)
 
 
 def _said() -> str:

@@ -68,6 +68,13 @@ class Module:
         )
         return int(address) - start
 
+    @functools.cache  # noqa: B019  (a module is never unloaded)
+    def places(self, kind: int) -> dict[str, int]:
+        """The offset in a block of each of the model's parameters of this type."""
+        block = np.zeros(self.block_size, np.uint8)
+        own = {name: one for name, one in self.parameters.items() if one.type == kind}
+        return {name: self.offset(block, one, abi.READ) for name, one in own.items()}
+
     def give(self, block: NDArray[np.uint8], values: Mapping[str, float | str], flags: int) -> None:
         start, access = block.ctypes.data, self.descriptor.access
         for name, value in values.items():
@@ -108,6 +115,10 @@ def _log(handle: int, message: int, level: int) -> None:
         free(message)
 
 
+def log_address() -> int:
+    return ctypes.cast(_log, ctypes.c_void_p).value or 0
+
+
 def free(address: int) -> None:
     """Release what a library allocated for its caller."""
     _c_library().free(ctypes.c_void_p(address))
@@ -138,7 +149,7 @@ def load(path: Path) -> dict[str, Module]:
     if hasattr(library, "OSDI_DESCRIPTOR_SIZE"):
         stride = ctypes.c_uint32.in_dll(library, "OSDI_DESCRIPTOR_SIZE").value
     if hasattr(library, "osdi_log"):
-        ctypes.c_void_p.in_dll(library, "osdi_log").value = ctypes.cast(_log, ctypes.c_void_p).value
+        ctypes.c_void_p.in_dll(library, "osdi_log").value = log_address()
     first = ctypes.addressof(abi.Descriptor.in_dll(library, "OSDI_DESCRIPTORS"))
     modules = (Module(abi.Descriptor.from_address(first + k * stride)) for k in range(count))
     return {module.name: module for module in modules}

@@ -6,28 +6,32 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from gmid import arguments, quantities, runtime
+from gmid import arguments, quantities
 from gmid.arguments import Floats
 from gmid.errors import InputError, OutOfRangeError, warn
 from gmid.findings import Finding
 from gmid.models import validity
 from gmid.models.base import Model, Ranges
-from gmid.models.osdi import families, library, scope, soundness, transistors
+from gmid.models.osdi import batches, choosing, families, library, scope, soundness, transistors
 from gmid.models.osdi.binaries import Binary
 from gmid.models.osdi.flattened import Flattened
-from gmid.models.osdi.instances import Device
+from gmid.models.osdi.instances import EXACT, MOST_INSTANCES, SINGLE, Device
 from gmid.models.osdi.origin import Origin
-from gmid.models.osdi.transistors import Transistors
+from gmid.models.osdi.requests import Sweeps
+from gmid.models.osdi.transistors import Chooser, Transistors
 from gmid.quantities import NAMES
 from gmid.units import engineering
 from gmid_kernels import entries
 
-_CHUNK = 1024  # points, each of which may need an instance of some 15 kB
+if TYPE_CHECKING:
+    from gmid.models.osdi.preparing import Preparation
+
+_CHUNK = 16384  # sizes
 _UNSTORED = ("ispec", "af", "idvar", "ig", "igd", "igs")
 _ROUNDING = 1e-9
 _OVERDRIVEN = 1.4  # of the supply: IHP's 1.2 V devices are rated for 1.65 V
@@ -61,6 +65,15 @@ class Compiled(Model):
         own = transistors.outputs(self._device)
         self.outputs = tuple(name for name in NAMES if name in own)
         self._vdd = origin.vdd or scope.guessed_node(flattened).vdd
+        self.lanes = choosing.Lanes(self._preparation)
+
+    def _preparation(self) -> "Preparation":
+        from gmid.models.osdi import sampling
+        from gmid.models.osdi.preparing import Preparation
+
+        sampler = functools.partial(sampling.sample, self.flattened, self._sizes, self._vdd)
+        digests = self.binary.digest, self.flattened.digest
+        return Preparation(self._device, f"the vector code of {self.name}", digests, sampler)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Compiled, (self.name, self.flattened, self.binary, self.origin, self._changes)
@@ -148,8 +161,8 @@ class Compiled(Model):
         lengths, widths = (sizes.ravel() for sizes in np.broadcast_arrays(lengths, widths))
         self.check_devices(lengths, widths)
         ones = np.ones(len(lengths))
-        for start in range(0, len(lengths), 16 * _CHUNK):
-            part = slice(start, start + 16 * _CHUNK)
+        for start in range(0, len(lengths), _CHUNK):
+            part = slice(start, start + _CHUNK)
             self._choose(self.flattened.inputs(lengths[part], widths[part], ones[part], 27.0))
 
     def check_devices(self, lengths: Floats, widths: Floats) -> None:
@@ -216,16 +229,18 @@ class Compiled(Model):
         return self.flattened.choose(self.flattened.inputs(lengths, widths, fingers, 27.0))[1] >= 0
 
     def transistors(
-        self,
-        lengths: Floats,
-        widths: Floats,
-        fingers: Floats,
-        temps: Floats,
-        tolerance: float = transistors.EXACT,
+        self, lengths: Floats, widths: Floats, fingers: Floats, temps: Floats
     ) -> Transistors:
+        return self._ready(np.array([temps, widths, lengths, fingers]), self.lanes.for_points)
+
+    def _ready(self, devices: Floats, chooser: Chooser, tolerance: float = EXACT) -> Transistors:
+        """The rows of `devices` are the temperature, a finger's width, L and nf."""
+        temps, widths, lengths, fingers = devices
         inputs = self.flattened.inputs(lengths, widths, fingers, temps)
         choice = self._choose(inputs)  # a deviated device keeps its bin
-        return Transistors(self._device, inputs | self._draws, choice, self._vdd, tolerance)
+        return Transistors(
+            self._device, inputs | self._draws, choice, self._vdd, chooser, tolerance
+        )
 
     @property
     def random_variables(self) -> int:
@@ -244,26 +259,17 @@ class Compiled(Model):
         return self.compute_devices(points, np.ones(points.shape[1]), names)
 
     def compute_devices(self, points: Floats, fingers: Floats, names: Sequence[str]) -> Floats:
-        if points.shape[1] == 1:
-            temp, width, length = points[:3]
-            one = self.transistors(length, width, fingers, temp)
-            return one.compute(np.zeros(1, np.int64), points[:2:-1], names)
-        out = np.empty((len(names), points.shape[1]))
-        devices = np.vstack([points[:3], fingers])
-        order = np.lexsort(devices)  # so that each size is set up once
+        devices, biases = np.concatenate([points[:3], fingers[None]]), points[:2:-1]
+        if len(fingers) == 1:
+            one = self._ready(devices, self.lanes.for_points)
+            return one.compute(np.zeros(1, np.int64), biases, names)
+        program = self.lanes.for_points(len(fingers))
+        ready = functools.partial(self._ready, chooser=lambda _: program)
+        return batches.compute(devices, biases, names, ready, self._bins, on_lanes=bool(program))
 
-        def work(start: int, stop: int) -> None:
-            part = order[start:stop]
-            own = devices[:, part]
-            first = np.concatenate([[True], (own[:, 1:] != own[:, :-1]).any(axis=0)])
-            temps, widths, lengths, counts = own[:, first]
-            ready = self.transistors(lengths, widths, counts, temps)
-            out[:, part] = ready.compute(np.cumsum(first) - 1, points[:2:-1, part], names)
-
-        if len(order):
-            distinct = 1 + np.count_nonzero(np.diff(devices[:, order]).any(axis=0))
-            runtime.spread(work, len(order), _CHUNK if distinct > len(order) / 16 else 16 * _CHUNK)
-        return out
+    def _bins(self, devices: Floats) -> NDArray[np.intp]:
+        temps, widths, lengths, fingers = devices
+        return self.flattened.choose(self.flattened.inputs(lengths, widths, fingers, temps))[1]
 
     def prepare(self, dtype: str, *, single: bool) -> None:
         entries.set_up_osdi.load()
@@ -279,19 +285,20 @@ class Compiled(Model):
         single: bool = False,
     ) -> None:
         temps, widths, lengths, vsb, vds, vgs = axes
-        tolerance = transistors.SINGLE if out.dtype == np.float32 else transistors.EXACT
+        tolerance = SINGLE if out.dtype == np.float32 else EXACT
+        program = self.lanes.for_table(math.prod(map(len, axes)))
         sheets = len(vsb) * len(vds)
-        step = min(_CHUNK * sheets, max(16 * _CHUNK // len(vgs), 1))
-        for start in range(rows.start, rows.stop, step):
-            device, sheet = np.divmod(np.arange(start, min(start + step, rows.stop)), sheets)
+        for start in range(rows.start, rows.stop, MOST_INSTANCES):
+            device, sheet = np.divmod(
+                np.arange(start, min(start + MOST_INSTANCES, rows.stop)), sheets
+            )
             numbers = np.arange(device[0], device[-1] + 1)
             t, w, k = np.unravel_index(numbers, (len(temps), len(widths), len(lengths)))
-            ready = self.transistors(lengths[k], widths[w], np.ones(len(k)), temps[t], tolerance)
-            biases = np.empty((3, len(sheet), len(vgs)))
-            biases[0], biases[1] = vgs, vds[sheet % len(vds), None]
-            biases[2] = vsb[sheet // len(vds), None]
-            which, first = np.repeat(device - device[0], len(vgs)), (start - rows.start) * len(vgs)
-            out[:, first : first + len(which)] = ready.compute(which, biases.reshape(3, -1), names)
+            devices = np.array([temps[t], widths[w], lengths[k], np.ones(len(k))])
+            biases = np.array([np.zeros(len(sheet)), vds[sheet % len(vds)], vsb[sheet // len(vds)]])
+            sweeps, first = Sweeps(device - device[0], biases, vgs), (start - rows.start) * len(vgs)
+            ready = self._ready(devices, lambda _: program, tolerance)
+            ready.fill(sweeps, names, out[:, first : first + sweeps.size])
 
     def describe(self) -> dict[str, Any]:
         """A reference to the library, and a digest. The kit's parameters stay out of tables."""

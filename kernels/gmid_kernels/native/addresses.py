@@ -23,6 +23,7 @@ def _pointer_to(kind: Any) -> Any:
 
 
 floats_at = _pointer_to(types.float64)
+singles_at = _pointer_to(types.float32)
 addresses_at = _pointer_to(types.int64)
 words_at = _pointer_to(types.uint32)
 bytes_at = _pointer_to(types.uint8)

@@ -29,31 +29,48 @@ class Code:
     )
     """Entered with the title for as long as it compiles and is stored."""
 
-    def __init__(self, title: str, maker: str, *arguments: object) -> None:
-        """`maker`, as in "module:function", is imported only to make the object files."""
-        self._title, self._maker, self._arguments = title, maker, arguments
+    def __init__(self, title: str, maker: str, *arguments: object, key: str = "") -> None:
+        """`maker`, as in "module:function", is imported only to make the object files.
+
+        The cache tells codes apart by their `arguments` and their `key`.
+        """
+        self._title, self._maker, self._arguments, self._key = title, maker, arguments, key
         self._engine: Any = None
+        self.note = b""
+        """What the maker put among the object files, as JSON."""
+
+    def link(self, further: Callable[[], tuple[object, ...]] = tuple) -> None:
+        """`further` gives more arguments for the maker, if the code has to be made."""
+        with forking.compiling:
+            if self._engine is None:
+                parts = self._parts(further)
+                self.note = b"".join(part for part in parts if part.startswith(b"{"))
+                self._engine = machine.link([part for part in parts if not part.startswith(b"{")])
 
     def address(self, function: str) -> int:
         with forking.compiling:
-            if self._engine is None:
-                self._engine = machine.link(self._objects())
+            self.link()
             return int(self._engine.get_function_address(function))
 
-    def _objects(self) -> list[bytes]:
+    def _parts(self, further: Callable[[], tuple[object, ...]]) -> list[bytes]:
         path = self.path
-        if path and (objects := cache.read(path)):
-            return objects
+        if path and (parts := cache.read(path)):
+            return parts
         with Code.announce(self._title):
-            made: list[bytes] = imported(self._maker)(*self._arguments)
+            made: list[bytes] = imported(self._maker)(*self._arguments, *further())
             if path:
                 cache.write(path, made)
         return made
 
     @property
     def path(self) -> Path | None:
-        root, identity = Code.cache_root(), f"{_build_identity()} {self._maker} {self._arguments}"
+        root = Code.cache_root()
+        identity = f"{_build_identity()} {self._maker} {self._arguments} {self._key}"
         return root and root / f"{hashlib.sha256(identity.encode()).hexdigest()[:20]}.code"
+
+    @property
+    def is_stored(self) -> bool:
+        return bool(self.path and os.path.exists(self.path))  # noqa: PTH110  (it never raises)
 
 
 class Kernel(Code):

@@ -35,9 +35,13 @@ def _target() -> Any:
 
 def assemble(module: Any) -> bytes:
     """The object file of a module of `llvmlite.ir`."""
-    target = _target()
-    module.triple, module.data_layout = processor()[0], str(target.target_data)
-    parsed = binding.parse_assembly(str(module))
+    module.triple = processor()[0]
+    return assemble_text(str(module))
+
+
+def assemble_text(text: str) -> bytes:
+    target, parsed = _target(), binding.parse_assembly(text)
+    parsed.triple, parsed.data_layout = processor()[0], str(target.target_data)
     parsed.verify()
     return bytes(target.emit_object(parsed))
 

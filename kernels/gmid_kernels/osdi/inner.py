@@ -8,11 +8,9 @@ import numpy as np
 
 from gmid_kernels.native.addresses import call, floats_at
 from gmid_kernels.native.jit import part
-from gmid_kernels.osdi.records import TERMINALS, Instance, Module, Work, offset
+from gmid_kernels.osdi.records import FATAL, LONGEST_STEP, TERMINALS, Instance, Module, Work, offset
 
 _MOST_STEPS = 80
-_LONGEST_STEP = 0.3  # volts
-_FATAL = 2
 _RESIDUALS, _CONDUCTANCES = offset("residuals"), offset("conductances")
 
 
@@ -82,7 +80,7 @@ def solve(m: Module, w: Work, one: Instance, tolerance: float) -> bool:
     g, residuals = floats_at(w.address + _CONDUCTANCES), floats_at(w.address + _RESIDUALS)
     w.voltages[size] = 0.0
     for _ in range(_MOST_STEPS):
-        if call(m.eval, (0, one.memory, one.model, w.address)) & _FATAL:
+        if call(m.eval, (0, one.memory, one.model, w.address)) & FATAL:
             return False
         for i in range((size + 1) * (size + 1)):
             g[i] = 0.0
@@ -97,7 +95,7 @@ def solve(m: Module, w: Work, one: Instance, tolerance: float) -> bool:
             return True
         if not longest < np.inf:
             return False
-        share = min(1.0, _LONGEST_STEP / longest)
+        share = min(1.0, LONGEST_STEP / longest)
         for node in range(TERMINALS, size):
             w.voltages[node] += share * w.steps[node]
     return False

@@ -9,13 +9,24 @@ from gmid_kernels.native.addresses import floats_at
 from gmid_kernels.native.jit import part
 from gmid_kernels.osdi import gate_noise, inner, setup, terminals
 from gmid_kernels.osdi.records import (
+    ALWAYS,
     BULK,
+    CONDUCTANCES,
+    CURRENTS,
     DRAIN,
+    FINEST,
     GATE,
     INSTANCE,
+    LEAST_VDS,
     MODULE,
+    NOISE,
+    OF_VDS,
+    OPERATING_POINT,
+    REACTIVE_JACOBIAN,
+    SHORTED,
     TERMINALS,
     VARIABLES,
+    VSB_SHIFT,
     WITH_CAPACITANCES,
     WITH_GATE_NOISE,
     WITH_NOISE,
@@ -26,10 +37,6 @@ from gmid_kernels.osdi.records import (
 )
 
 _NEAR = 0.2  # volts from the last point, within which its slopes predict the inner nodes
-
-# OSDI's flags: the resistive residual and Jacobian, in a static analysis of DC and noise.
-_ALWAYS = 1 | 4 | 1024 | 2048 | 32768
-_REACTIVE_JACOBIAN, _NOISE, _OPERATING_POINT = 8, 16, 32
 
 
 def _set_up(modules: Any, works: Any, instances: Any) -> int:
@@ -46,10 +53,11 @@ def _guess(w: Work, one: Instance, drain: float, gate: float, bulk: float, same:
     v = w.voltages
     by_drain, by_gate, by_bulk = drain - v[DRAIN], gate - v[GATE], bulk - v[BULK]
     v[DRAIN], v[GATE], v[BULK] = drain, gate, bulk
-    if not (same and abs(by_drain) + abs(by_gate) + abs(by_bulk) < _NEAR):
+    is_shorted = abs(drain) < SHORTED
+    if is_shorted or not (same and abs(by_drain) + abs(by_gate) + abs(by_bulk) < _NEAR):
         for node in range(TERMINALS, one.size):
             anchor = one.anchors[node]
-            v[node] = one.drops[node] + (v[anchor] if anchor >= 0 else 0.0)
+            v[node] = (0.0 if is_shorted else one.drops[node]) + (v[anchor] if anchor >= 0 else 0.0)
             w.bends[0, node] = w.bends[1, node] = 0.0
         return 0.0
     swept = by_gate if by_drain == 0.0 and by_bulk == 0.0 else 0.0
@@ -88,18 +96,24 @@ def _evaluate(
     The rows of `biases` are VGS, VDS and VSB, and `which` has the instance of each point.
     """
     m, w = modules[0], works[0]
-    w.flags = _ALWAYS | (_REACTIVE_JACOBIAN if needs & WITH_CAPACITANCES else 0)
-    w.flags |= _NOISE | _OPERATING_POINT if needs & WITH_NOISE else 0
-    w.flags |= _OPERATING_POINT if needs & WITH_VARIABLES else 0
+    w.flags = ALWAYS | (REACTIVE_JACOBIAN if needs & WITH_CAPACITANCES else 0)
+    w.flags |= NOISE | OPERATING_POINT if needs & WITH_NOISE else 0
+    w.flags |= OPERATING_POINT if needs & WITH_VARIABLES else 0
     last = -1
     for point in range(len(which)):
         one = instances[which[point]]
-        gate, drain = one.sign * biases[0, point], one.sign * biases[1, point]
-        swept = _guess(w, one, drain, gate, -one.sign * biases[2, point], which[point] == last)
+        vds = biases[1, point] if abs(biases[1, point]) >= LEAST_VDS else LEAST_VDS
+        gate, drain = one.sign * biases[0, point], one.sign * vds
+        bulk = -one.sign * (biases[2, point] + VSB_SHIFT)
+        swept = _guess(w, one, drain, gate, bulk, which[point] == last)
         last = which[point]
-        if not inner.solve(m, w, one, tolerance):
+        if not inner.solve(m, w, one, max(min(tolerance, OF_VDS * abs(vds)), FINEST)):
             return point
         terminals.read_currents(w, one)
+        for row in range(TERMINALS):
+            slopes = CONDUCTANCES + TERMINALS * row
+            w.results[CURRENTS + row] -= w.results[slopes + DRAIN] * (vds - biases[1, point])
+            w.results[CURRENTS + row] += w.results[slopes + BULK] * VSB_SHIFT
         if needs & WITH_CAPACITANCES:
             terminals.read_capacitances(m, w, one)
         if needs & WITH_NOISE:

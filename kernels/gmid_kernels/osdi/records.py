@@ -34,6 +34,25 @@ RESULT_COUNT = INDUCED_TAU + 1
 # What a caller needs beside the currents and conductances, as bits.
 WITH_CAPACITANCES, WITH_NOISE, WITH_VARIABLES, WITH_GATE_NOISE = 1, 2, 4, 8
 
+# OSDI's own constants.
+FATAL = 2
+STOPPED = FATAL | 4 | 8  # the flags for $fatal, $finish and $stop
+NO_OFFSET = 2**32 - 1
+ALWAYS = 1 | 4 | 1024 | 2048 | 32768
+"""The resistive residual and Jacobian, in a static analysis of DC and noise."""
+REACTIVE_JACOBIAN, NOISE, OPERATING_POINT = 8, 16, 32
+
+LEAST_VDS = 1e-11
+"""BSIM4 has no channel at exactly 0 V. Under this it is evaluated here, and its currents moved."""
+VSB_SHIFT = 1e-10
+"""Added to VSB likewise: at exactly 0 V, BSIM4's junctions lose their capacitance."""
+SHORTED = 1e-6
+"""Under this VDS the inner nodes start on their terminals, as a guess could turn it round."""
+LONGEST_STEP = 0.3  # volts, of an inner node
+# Near VDS = 0 the results follow the inner VDS in proportion, and BSIM4's charges jump with its
+# sign. So the tolerance of the inner nodes is at most this share of VDS, down to `FINEST` volts.
+OF_VDS, FINEST = 1e-5, 1e-12
+
 
 def _integers(*names: str) -> list[tuple[str, Any]]:
     return [(name, np.int64) for name in names]
@@ -114,5 +133,6 @@ def offset(field: str) -> int:
     return int(WORK.fields[field][1])
 
 
+LEAST_VDSEFF = 1e-14  # volts, under which it is mostly rounding
 PROBED_RNOIB = 0.01
 """What BSIM4 is given for RNOIB, and TNOIA for TNOIB, where its noise needs the repair."""

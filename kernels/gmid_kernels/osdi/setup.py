@@ -2,10 +2,8 @@
 
 from gmid_kernels.native.addresses import addresses_at, bytes_at, call, words_at
 from gmid_kernels.native.jit import part, routine
-from gmid_kernels.osdi.records import TERMINALS, Instance, Module, Work, offset
+from gmid_kernels.osdi.records import NO_OFFSET, STOPPED, TERMINALS, Instance, Module, Work, offset
 
-_STOPPED = 2 | 4 | 8  # the flags for $fatal, $finish and $stop
-_NO_OFFSET = 2**32 - 1
 _REPORT = offset("setup_flags")
 _CONDUCTANCES, _CAPACITANCES = offset("conductances"), offset("capacitances")
 
@@ -55,17 +53,17 @@ def set_up(m: Module, w: Work, one: Instance) -> bool:
     """False if the library refuses, and then `w` holds its report."""
     report = w.address + _REPORT
     call(m.setup_model, (0, one.model, w.address, report))
-    if w.setup_error_count or w.setup_flags & _STOPPED:
+    if w.setup_error_count or w.setup_flags & STOPPED:
         return False
     call(m.setup_instance, (0, one.memory, one.model, one.kelvin, TERMINALS, w.address, report))
-    if w.setup_error_count or w.setup_flags & _STOPPED:
+    if w.setup_error_count or w.setup_flags & STOPPED:
         return False
     _number_nodes(m, w, one)
     mapping, entries = words_at(one.memory + m.node_mapping), words_at(m.jacobian)
     for k in range(m.jacobian_count):
         place = 8 * (mapping[entries[4 * k]] * (one.size + 1) + mapping[entries[4 * k + 1]])
         addresses_at(one.memory + m.resist_pointers)[k] = w.address + _CONDUCTANCES + place
-        if entries[4 * k + 2] != _NO_OFFSET:
+        if entries[4 * k + 2] != NO_OFFSET:
             addresses_at(one.memory + entries[4 * k + 2])[0] = w.address + _CAPACITANCES + place
     for k in range(m.state_count):
         words_at(one.memory + m.state_indices)[k] = k

@@ -16,6 +16,7 @@ from gmid_kernels.osdi.records import (
     FLICKER,
     FLICKER_AT_2_HZ,
     GATE,
+    LEAST_VDSEFF,
     MOST_NOISE_SOURCES,
     PROBED_RNOIB,
     SOURCE,
@@ -103,7 +104,7 @@ def _repair_holistic_noise(m: Module, w: Work, one: Instance) -> None:
     series = -g[outer * stride + source]
 
     vdseff = floats_at(one.memory + m.vdseff)[0]
-    channel = abs(floats_at(one.memory + m.channel_current)[0]) / vdseff if vdseff > 1e-9 else gds
+    channel = abs(floats_at(one.memory + m.channel_current)[0]) / vdseff if vdseff > LEAST_VDSEFF else gds
     channel, four_kt = max(channel, 1e-9 * one.fingers), 4.0 * BOLTZMANN * one.kelvin
     u = 0.0
     if series > 0.0:
