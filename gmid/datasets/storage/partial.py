@@ -5,6 +5,7 @@ says what it is to hold and where. Slabs are written straight to their bytes, ea
 checksums, so any thread or process can write any slab, and the checksums double as the journal.
 """
 
+import contextlib
 import json
 import os
 from collections.abc import Callable, Iterable
@@ -28,6 +29,8 @@ Fill = Callable[[range, NDArray[Any]], None]
 
 SUFFIX = ".partial"
 _TRAILER_BYTES = 4096
+_MOST_CACHED = 250e6  # bytes
+_READ_NEXT = {"id", "gm", "gds", "cgg"}  # to measure the table's error, and by most queries
 
 
 class _Trailer(NamedTuple):
@@ -135,7 +138,16 @@ class Partial:
         return Contents(self.path, self.header, values, offsets)
 
     def sync(self) -> None:
+        """Wait for the disk. A large table then frees its pages, for the next slabs to reuse.
+
+        Filling new pages can cost several times as much, above all in a virtual machine.
+        """
         files.sync(self.path)
+        if self.header.bytes > _MOST_CACHED and hasattr(os, "posix_fadvise"):
+            with self.path.open("rb") as raw, contextlib.suppress(OSError):
+                for name in {*self.header.names} - _READ_NEXT:
+                    span = self.offsets[name], self.header.column_bytes
+                    os.posix_fadvise(raw.fileno(), *span, os.POSIX_FADV_DONTNEED)
 
     def seal(self) -> None:
         """Turn it into a valid table, once every slab is on the disk."""
