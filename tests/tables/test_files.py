@@ -64,7 +64,7 @@ def test_check_finds_one_flipped_bit(build, compress):
     path = build(compress=compress).path
     with h5py.File(path) as file:
         variable = file["gds"].id
-        start = variable.get_chunk_info(3).byte_offset if compress else variable.get_offset()
+        start = variable.get_chunk_info(0).byte_offset if compress else variable.get_offset()
     damaged = bytearray(path.read_bytes())
     damaged[start + 20] ^= 1
     path.with_name("bad.h5").write_bytes(damaged)

@@ -37,7 +37,13 @@ def _allocated() -> dict[str, Any]:
 
 
 def chunk_shape(header: Header) -> tuple[int, ...]:
-    return 1, 1, 1, 1, min(header.shape[-2], header.slab_rows), header.sweep
+    """Up to a slab of consecutive rows, since deflate finds its matches in the rows before."""
+    chunk, room = [header.sweep], header.slab_rows
+    for size in reversed(header.shape[:-1]):
+        parts = -(-size // room)
+        chunk.insert(0, -(-size // parts))
+        room = room // size or 1
+    return tuple(chunk)
 
 
 @contextmanager
