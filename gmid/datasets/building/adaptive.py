@@ -14,8 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmid.arguments import Floats, tidy
-from gmid.datasets.building import lines, spot_check
+from gmid.datasets.building import lines
 from gmid.datasets.building.lines import Lines
+from gmid.datasets.building.spot_check import SpotCheck
 from gmid.datasets.stencils import TWIN, Indices
 from gmid.errors import warn
 from gmid.models.base import Model
@@ -23,6 +24,12 @@ from gmid.models.base import Model
 _MARGIN = 0.88  # of the tolerance, since another sample has another 99th percentile
 _FIRST_AIM = 0.8  # the lines take the axes' errors as independent, and so promise too much
 _DRAWS = 20_000
+_LEAST_CELLS = {"L": 10, "W": 10}  # of the usual grid, before each is split into candidates
+# Where gds must be this close, VDS and VSB take more nodes than the usual grid has. Among too few
+# candidates they could not be spaced smoothly, and a cubic would need more of them.
+_FINE_GDS, _LEAST_CELLS_IF_FINE = 0.01, {**_LEAST_CELLS, "vsb": 26, "vds": 40}
+_CELLS_IN_A_BIN = 3
+_FUTILE = 0.02  # a gain, over the cost that is left, at which twice the points would buy about 1 %
 _ROUND = {"temp": [27.0], "W": [10e-6]}  # the defaults of a query, which should be nodes
 
 
@@ -36,16 +43,18 @@ def choose(
     """Nodes for the `free` axes, over the extent that they have in `axes`."""
     limits = np.array(list(tolerances.values()))
     parts = round(np.clip(5 * (0.005 / limits.min()) ** 0.25, 4, 12))
+    least = _LEAST_CELLS_IF_FINE if tolerances.get("gds", 1.0) < _FINE_GDS else _LEAST_CELLS
     searches = {}
     for name in free:
-        own = {**axes, name: _candidates(name, axes[name], model.edges.get(name, ()), parts)}
+        edges = model.edges.get(name, ())
+        own = {**axes, name: _candidates(name, axes[name], edges, parts, least.get(name, 0))}
         searches[name] = _Axis(name, Lines(model, name, own, free, list(tolerances)), limits)
     given = math.prod(len(nodes) for name, nodes in axes.items() if name not in free)
-    aim = _FIRST_AIM
+    spot_check, aim = SpotCheck(model, axes, free, list(tolerances)), _FIRST_AIM
     while True:
         has_room = _grow(searches, aim, most_points / given)
         chosen = {name: search.nodes for name, search in searches.items()}
-        shares = spot_check.percentiles(model, {**axes, **chosen}, free, list(tolerances)) / limits
+        shares = spot_check.percentiles(chosen) / limits
         if not has_room:
             _warn_of_misses(model, tolerances, shares, given * math.prod(map(len, chosen.values())))
         if not has_room or shares.max() <= _MARGIN:
@@ -54,11 +63,12 @@ def choose(
 
 
 def _grow(searches: Mapping[str, "_Axis"], aim: float, most_points: float) -> bool:
-    """Add nodes until the lines show this share of the tolerance. False if there is no room."""
+    """Add nodes until the lines show this share of the tolerance. False if that cannot be had."""
     while _percentile(searches).max() > aim:
         best = max(searches.values(), key=lambda search: search.gain)
         points = math.prod(len(search.nodes) for search in searches.values())
-        if best.gain == -math.inf or points > most_points:
+        cost = sum(search.cost for search in searches.values())
+        if best.gain < _FUTILE * cost or points > most_points:
             return False
         best.grow()
     return True
@@ -74,7 +84,7 @@ def _warn_of_misses(
     model: Model, tolerances: Mapping[str, float], shares: Floats, points: int
 ) -> None:
     missed = [
-        f"{name} is about {100 * share * limit:.2g} % off, not {100 * limit:g} %"
+        f"{name} is about {100 * share * limit:.3g} % off, not {100 * limit:g} %"
         for (name, limit), share in zip(tolerances.items(), shares, strict=True)
         if share > 1
     ]
@@ -85,12 +95,17 @@ def _warn_of_misses(
         )
 
 
-def _candidates(name: str, usual: Floats, edges: Floats | tuple[()], parts: int) -> Floats:
+def _candidates(
+    name: str, usual: Floats, edges: Floats | tuple[()], parts: int, least_cells: int
+) -> Floats:
     """The usual nodes, with round values between them."""
-    steps = np.arange((len(usual) - 1) * parts + 1) / parts
+    cells = len(usual) - 1
+    steps = np.arange(cells * parts + 1) / parts
+    if cells < least_cells:
+        steps = np.linspace(0, cells, least_cells * parts + 1)
     if name in ("L", "W"):
-        steps = np.linspace(0, len(usual) - 1, max(len(steps), 10 * parts + 1))
         between = tidy(np.exp(np.interp(steps, np.arange(len(usual)), np.log(usual))), 3)
+        between = _dense_in_each_bin(between, edges, _CELLS_IN_A_BIN * parts)
     else:
         between = np.round(
             np.interp(steps, np.arange(len(usual)), usual), 0 if name == "temp" else 3
@@ -98,6 +113,15 @@ def _candidates(name: str, usual: Floats, edges: Floats | tuple[()], parts: int)
     twins = [edge * (1 + side * TWIN) for edge in edges for side in (-1, 1)]
     found = np.unique(tidy([*usual, *between, *twins, *_ROUND.get(name, ())])) + 0.0
     return found[(found >= usual[0]) & (found <= usual[-1])]
+
+
+def _dense_in_each_bin(sizes: Floats, edges: Floats | tuple[()], least: int) -> Floats:
+    """A narrow bin can bend as much as a wide one, so each gets at least this many candidates."""
+    bounds = [sizes[0], *(edge for edge in edges if sizes[0] < edge < sizes[-1]), sizes[-1]]
+    for low, high in itertools.pairwise(bounds):
+        if (inside := (sizes > low) & (sizes < high)).sum() < least:
+            sizes = np.append(sizes[~inside], tidy(np.geomspace(low, high, least + 2)[1:-1], 3))
+    return sizes
 
 
 class _Axis:
@@ -140,7 +164,7 @@ class _Axis:
         """Errors at random points, as shares of the tolerance, with a row for each quantity."""
         costs = self._costs(self._errors, slice(None))
         by_cell = np.add.reduceat(costs, chosen[:-1]) * (np.diff(chosen) > 1)
-        self.gain = -math.inf
+        self.gain, self.cost = -math.inf, float(costs.sum())
         if by_cell.any():
             self._next, cost = self._with_one_more(int(np.argmax(by_cell)), costs)
             # One more node can raise the error, as where a quadratic becomes a cubic. Two will not.

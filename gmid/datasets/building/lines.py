@@ -33,6 +33,7 @@ class Lines:
         """`axes` has the candidates of `name`, and the extent of the other `free` axes."""
         self.candidates = candidates = axes[name]
         self.edges = model.edges.get(name, np.empty(0))
+        self._first_read = first_read(name, candidates, names)
         number, sized = AXES.index(name), name in ("L", "W")
         between = np.sqrt(candidates[:-1] * candidates[1:]) if sized else _means(candidates)
         places = np.concatenate([candidates, between])
@@ -68,7 +69,7 @@ class Lines:
         places = places + len(self.candidates)
         stencil = stencils.stencils(self.candidates[chosen], self.edges)
         nodes, weights = stencils.weights(self._x[chosen], *stencil, cell, self._x[places])
-        nodes = chosen[nodes]
+        nodes = chosen[np.maximum(nodes, self._first_read)]
         with np.errstate(all="ignore"):
             errors = -self._logs[places]
             for k in range(4):
@@ -91,6 +92,15 @@ class Lines:
 
 def lifted(name: str, places: Floats) -> Floats:
     return np.maximum(places, _LEAST_VDS) if name == "vds" else places
+
+
+def first_read(axis: str, nodes: Floats, names: Sequence[str]) -> int:
+    """1 where the interpolator takes the second node's value for the first, and else 0.
+
+    It finds the limit of what vanishes at VDS = 0 from `id` and `gds`, and only if it has both.
+    """
+    vanishes = axis == "vds" and nodes[0] == 0 and any(quantities.find(n).vds_power for n in names)
+    return int(vanishes and not {"id", "gds"} <= {*names})
 
 
 def per_unit(
