@@ -55,7 +55,8 @@ def build(
         dtype: "float32" or "float64" for the stored values.
         arithmetic: "float64" computes in double precision. By default a float32 table of EKV 2.6 is
             computed in single precision, where that holds within 1e-4.
-        compress: Compress without loss. The file is smaller, and slower to write and query.
+        compress: Make the file smaller, and slower to write and query. With a `tolerance`, values
+            are first rounded by at most 0.4 times that. Otherwise nothing is lost.
         threads: How many to use. The default is `GMID_THREADS`, or else every core.
         scheduler: A Dask client, cluster or address, whose workers share this file system.
         progress: Show the size and a progress bar on standard error.

@@ -362,6 +362,7 @@ class Table:
         lines = [
             f"{'stores' if contents.is_built else 'gives'} {' '.join(header.names)}",
             *_error_lines(header),
+            *_rounding_lines(header),
             *(f"{key}: {text.printable(str(attributes[key]))}" for key in said),
             *self.findings,
         ]
@@ -389,6 +390,12 @@ def _error_lines(header: Header) -> list[str]:
         f"measured error{goal}: {found}",
         f"  at the 99th percentile, between the nodes of {text.printable(axes)}",
     ]
+
+
+def _rounding_lines(header: Header) -> list[str]:
+    if not header.rounding:
+        return []
+    return [f"values rounded for compression, by at most {100 * header.rounding:.3g} %"]
 
 
 def _in_reading_order(axes: Mapping[str, Floats]) -> Mapping[str, Floats]:

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from gmid import arguments, cache, files, findings, quantities
 from gmid.datasets.building import defaults
+from gmid.datasets.building.rounding import Rounding, with_rounding
 from gmid.datasets.storage import write
 from gmid.datasets.storage.header import Header, describe
 from gmid.datasets.storage.stored import open_stored
@@ -108,9 +109,13 @@ def tolerances(model: Model, names: Sequence[str], stated: float | None) -> dict
     return {name: stated or usual[name] for name in AUDITED if name in names}
 
 
-def _fill(model: Model, header: Header, rows: range, out: NDArray[Any]) -> None:
+def _fill(
+    model: Model, header: Header, rounding: Rounding | None, rows: range, out: NDArray[Any]
+) -> None:
     axes = [header.axes[name] for name in AXES]
     model.fill(axes, rows, header.names, out, single=header.in_single)
+    if rounding:
+        rounding.apply(rows, out)
 
 
 def compute_only(model: Model, header: Header, threads: int) -> None:
@@ -120,7 +125,7 @@ def compute_only(model: Model, header: Header, threads: int) -> None:
     def work(_: int) -> None:
         out = np.empty((len(header.names), header.slab_rows * header.sweep), header.dtype)
         for rows in slabs:
-            _fill(model, header, rows, out)
+            _fill(model, header, None, rows, out)
 
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(work, range(threads)))
@@ -153,6 +158,7 @@ def build_table(
     measure: write.Measure | None = None,
 ) -> bool:
     """Build the table. With `reuse`, leave one that is up to date, and then return False."""
+    header = with_rounding(header) if compress else header
     if reuse and is_current(path, header, compress=compress):
         return False
     with write.locked(path, wait=reuse):
@@ -160,7 +166,9 @@ def build_table(
             return False  # another process built it while this one waited
         if not path.with_name(path.name + write.SUFFIX).exists():
             write.check_room(path, header, header.bytes)
-        fill = functools.partial(_fill, model, header)
+        fill = functools.partial(
+            _fill, model, header, Rounding(header) if header.rounding else None
+        )
         with _runner(model, header, threads, scheduler) as runner:
             write.write_table(
                 path, header, fill, runner, compress=compress, shown=progress, measure=measure

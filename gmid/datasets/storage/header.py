@@ -95,6 +95,11 @@ class Header:
         """Whether its values are computed in single precision."""
         return self.attributes.get("arithmetic") == "float32"
 
+    @property
+    def rounding(self) -> float:
+        """The largest relative change that was made to a value to compress it, or 0."""
+        return float(self.attributes.get("rounding", 0.0))
+
     def file_attributes(self) -> dict[str, Any]:
         return {
             "gmid_format_version": FORMAT_VERSION,

@@ -279,6 +279,7 @@ def _read_header(path: Path, file: h5py.File) -> Header:
     header = Header(axes, names, dtype, described, errors)
     for name in AXES:
         header.edges(name)  # raises if they are not numbers
+    _ = header.rounding  # likewise
     return header
 
 
