@@ -84,6 +84,7 @@ class Analysis:
         self.notes = list(spec.notes)
         self.states_vout, self.chose_bias = spec.states_vout, spec.chooses_bias
         self.simulated: Simulated | None = None
+        self._check_failed = False
         parts = spec.circuit, spec.technology, spec.conditions
         solution = Solution(*parts, spec.setup, start=start)
         needs_loop = len(spec.circuit.outputs) == 2 and solution.closed_bench is not None
@@ -216,7 +217,8 @@ class Analysis:
     @property
     def warnings(self) -> list[str]:
         """What a reviewer would question, and the doubts about its models."""
-        return [*self._cautions, *self.doubts]
+        failure = ["The check in ngspice did not finish, so it confirms nothing."]
+        return [*self._cautions, *self.doubts, *failure * self._check_failed]
 
     @functools.cached_property
     def _cautions(self) -> list[str]:
@@ -321,6 +323,7 @@ class Analysis:
         """
         if not isinstance(draws, int) or not (draws == 0 or 10 <= draws <= 100_000):
             raise InputError(f"draws = {draws!r} must be 0, or a whole number from 10 to 100,000.")
+        self._check_failed = True
         solution = self.solution
         responses = runs.small_signal(solution, shown=progress)
         found = figures.measure(responses, solution.circuit, solution.at, solution.setup)
@@ -331,6 +334,7 @@ class Analysis:
         if draws and "offset_sigma" in self.figures:
             sigmas = monte_carlo.simulate(solution, draws, shown=progress)
         self.simulated = Simulated(found, sigmas, stepped, draws)
+        self._check_failed = False
 
     def simulate_steps(self, *, shown: bool) -> list[Step]:
         if not self.solution.setup.has_loop:

@@ -218,8 +218,18 @@ def _check_count(lists: Mapping[str, list[Any]]) -> None:
 
 
 def _check_common_mode(spec: Specification, given: Mapping[str, Any]) -> None:
-    """Refuse a `vocm` that nothing would apply."""
+    """Refuse a `vcm` or a `vocm` that nothing would apply."""
     circuit, at = spec.circuit, spec.conditions
+    if (
+        PLUS not in circuit.pins
+        and spec.setup.feedback.kind != "resistive"
+        and "vcm" in at.varied
+        and "vout" in given
+    ):
+        raise InputError(
+            f"{clipped(circuit.name)} has one input, which is held where it puts the output at "
+            "vout. So vcm cannot be varied: remove it."
+        )
     if "vocm" not in given or OUTPUT_COMMON in circuit.pins:
         return
     if len(circuit.outputs) == 2 and np.ptp(at.vocm):

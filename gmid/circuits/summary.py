@@ -11,7 +11,7 @@ from gmid.circuits import verdict
 from gmid.circuits.analysis import curves, swing
 from gmid.circuits.analysis.figures import FIGURES, REJECTIONS, SYMMETRIC, formatted
 from gmid.circuits.netlist import technology
-from gmid.circuits.netlist.circuit import BIAS
+from gmid.circuits.netlist.circuit import BIAS, MINUS, PLUS
 from gmid.models import validity
 from gmid.units import engineering
 
@@ -186,6 +186,9 @@ def remarks(analysis: "Analysis") -> list[str]:
         lines.append("The open-loop figures have cl as their load, without the feedback's parts.")
         if margins.min() < _LOW_MARGIN:
             lines[-1] += " Their phase margin is a follower's; here the loop's own counts."
+    if PLUS not in solution.circuit.pins and solution.setup.feedback.kind != "resistive":
+        level = engineering(solution.nodes[MINUS][0], "V")
+        lines.append(f"Its one input is held at {level}, which puts the output at vout.")
     lines += [*_of_limits(analysis), *verdict.on_monte_carlo(analysis)]
     if solution.setup.common_loop:
         lines.append(

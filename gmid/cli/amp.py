@@ -54,8 +54,8 @@ def amp(
     ] = None,
     saturation_margin: Annotated[Text, value("--saturation-margin", "Default: 50m.")] = None,
     polarity: Annotated[
-        Polarity, typer.Option("--input", help="The input's type.")
-    ] = Polarity.NMOS,
+        Polarity | None, typer.Option("--input", help="The input's type. Default: nmos.")
+    ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="M1.gm_id=20", help="Fix a gm_id, ic or L.")
     ] = None,
@@ -109,6 +109,7 @@ def amp(
     if topology.lower().endswith(".toml"):
         others = {"tech": technology, "nmos": nmos, "pmos": pmos, "fix": fix, "bode": bode}
         others |= {"check_temp": check_temp, "check_corner": check_corner, "corner": corner}
+        others |= {"input": polarity}
         if misplaced := [name for name, v in (limits | others | {"param": param}).items() if v]:
             flag = misplaced[0].replace("_", "-")
             raise KeywordError(f"--{flag} does not go with {topology}. Set it there.")
@@ -137,7 +138,8 @@ def amp(
     sources = {"nmos": nmos or f"{technology}:nmos", "pmos": pmos or f"{technology}:pmos"}
     given: dict[str, Any] = {name: text for name, text in limits.items() if text is not None}
     given |= {name: options.table(source, corner, param) for name, source in sources.items()}
-    amplifier = design(topology, input=polarity.value, fix=_fixed(fix), seed=seed, **given)
+    kind: Any = (polarity or Polarity.NMOS).value
+    amplifier = design(topology, input=kind, fix=_fixed(fix), seed=seed, **given)
 
     try:
         checks = _checks(amplifier, sources, check_temp, check_corner, param)

@@ -14,7 +14,9 @@ Quantities = Annotated[
     Text, typer.Option(metavar="NAMES", help="Store only what these need, as in id,gm,ft.")
 ]
 Dtype = Annotated[Text, typer.Option(metavar="TYPE", help="float32 or float64.")]
-Compress = Annotated[bool, typer.Option("--compress", help="Compress without loss.")]
+Compress = Annotated[
+    bool, typer.Option("--compress", help="Compress. Only a build with --tolerance drops digits.")
+]
 
 
 def build(
@@ -110,8 +112,10 @@ def info(
         described: dict[str, Any] = {"device": opened.name, "path": path, **opened.axes}
         described |= {"quantities": opened.quantities, "findings": opened.findings}
         described |= {"evaluation": runs} if runs else {}
-        if "tolerance" in attributes_of(opened):
-            described["tolerance"] = attributes_of(opened)["tolerance"]
+        attributes = attributes_of(opened)
+        described |= {
+            key: attributes[key] for key in ("tolerance", "rounding") if key in attributes
+        }
         described |= {f"measured_error_{name}": error for name, error in errors_of(opened).items()}
         for axis, by_quantity in errors.items():
             described |= {f"error_{axis}_{name}": error for name, error in by_quantity.items()}

@@ -94,6 +94,11 @@ def test_ringing_is_told_from_a_decay_and_from_a_slow_tail(growth, tail, seen):
     assert bool(seen) == bool(found)
 
 
+def test_the_integrations_noise_is_no_oscillation():
+    times, noise = np.linspace(0, 2, 4001), np.random.default_rng(0).normal(0, 5e-5, 4001)
+    assert instability(times, {"weak": noise + 0.01 * times}, noise, 1.0) == ""
+
+
 def test_an_output_that_does_not_return_has_latched():
     times = np.linspace(0, 2, 100)
     assert "stays 1 V from" in instability(times, {}, 1.0 * (times > 0), 0.01)

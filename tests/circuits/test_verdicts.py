@@ -281,3 +281,40 @@ def test_a_chosen_bias_is_shown_and_can_be_limited(kits, written):
     design = size(written(text), progress=False)
     assert design.figures["current"] + design.parameters["ibias"] <= 10e-6
     assert not any("ibias" in line for line in design.warnings)
+
+
+def test_a_single_input_stage_is_held_at_vout_and_stepped_there(ngspice, written):
+    netlist = (
+        ".subckt a inn out vdd vss\nM1 out inn vss vss nmos w=10u l=1u\nR1 vdd out 100k\n.ends"
+    )
+    text = 'tech = "generic180"\n[conditions]\nvdd = 1.8\ncl = "1p"\ntemp = [27, 125]\nvout = 1.0\n'
+    analysis = analyse(written(f"{text}[limits]\nslew_rate = {{ min = 1, step = 0.2 }}", netlist))
+    analysis.verify(draws=100, progress=False)
+    assert analysis.meets_spec
+    assert analysis.figures["current"] == pytest.approx(0.8 / 100e3, rel=1e-3)
+    assert analysis.swing.levels[0] < 0.3 < 1.5 < analysis.swing.levels[1]
+    theirs = analysis.simulated
+    assert theirs.figures["slew_rate"] == pytest.approx(analysis.figures["slew_rate"], rel=0.01)
+    assert theirs.sigmas["offset"] == pytest.approx(analysis.figures["offset_sigma"][0], rel=0.2)
+
+
+def test_the_monte_carlo_has_the_load_of_the_feedback(ngspice, written):
+    loaded = f'{MILLER}{NOMINAL}feedback = {{ rs = "20k", rf = "20k" }}\nvout = 0.7'
+    analysis = analyse(written(loaded))
+    analysis.verify(progress=False)
+    drawn = analysis.simulated.sigmas
+    assert drawn["gain_db"] == pytest.approx(analysis.sigmas["gain_db"], rel=0.12)
+    assert drawn["offset"] == pytest.approx(analysis.figures["offset_sigma"][0], rel=0.12)
+
+
+def test_a_check_that_did_not_finish_is_told(written, monkeypatch):
+    analysis = analyse(written(FOLLOWER))
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(gmid.errors.SimulatorError):
+        analysis.verify(progress=False)
+    warning(analysis, "ngspice did not finish")
+
+
+def test_an_option_of_sketches_is_refused_beside_a_specification(written, capsys):
+    assert cli.run(["amp", str(written(FOLLOWER)), "--input", "pmos"]) != 0
+    assert "--input does not go with" in capsys.readouterr().err

@@ -16,6 +16,7 @@ RISE = 1e-4
 """The share of its window that an edge of the input takes."""
 
 _SLEWING = (0.2, 0.8)
+_RAIL = 0.02  # of the supply
 _RING_DECAYS, _MOST_CYCLES = 10, 300
 _DECIMALS = 12  # of a volt, so that rounding cannot part levels that are meant to be equal
 
@@ -32,30 +33,41 @@ class Step(NamedTuple):
 
 
 def centred(circuit: Circuit, at: Conditions, step: Floats | float) -> Conditions:
-    """`at`, with `vout` moved as far as keeps the step within its listed levels, if it fits them.
+    """`at`, with `vout` moved as far as keeps the step within its listed levels, and the rails.
 
-    Neither the result nor a part that is taken from it is moved again.
+    It stays if the step does not fit. Neither the result nor a part of it is moved again.
     """
-    if at.is_centred or "vout" not in at.varied:
+    if at.is_centred:
         return at
-    half, lowest, highest = step / 2 / len(circuit.outputs), at.vout.min(), at.vout.max()
-    if len(circuit.outputs) == 2:  # the other output lies as far from vocm, on the other side
-        reach = np.maximum(highest - at.vocm, at.vocm - lowest)
-        lowest, highest = at.vocm - reach, at.vocm + reach
-    low, high = np.round(lowest + half, _DECIMALS), np.round(highest - half, _DECIMALS)
-    vout = np.where(low <= high, at.vout.clip(low, high), at.vout)
+    half, vout = step / 2 / len(circuit.outputs), at.vout
+    spans = [(_RAIL * at.vdd, (1 - _RAIL) * at.vdd)]
+    if "vout" in at.varied:
+        lowest, highest = at.vout.min(), at.vout.max()
+        if len(circuit.outputs) == 2:  # the other output lies as far from vocm, on the other side
+            reach = np.maximum(highest - at.vocm, at.vocm - lowest)
+            lowest, highest = at.vocm - reach, at.vocm + reach
+        spans.append((lowest, highest))
+    for lowest, highest in spans:
+        low, high = np.round(lowest + half, _DECIMALS), np.round(highest - half, _DECIMALS)
+        vout = np.where(low <= high, vout.clip(low, high), vout)
     return dataclasses.replace(at, vout=vout, is_centred=True)
+
+
+def at_foot(
+    circuit: Circuit, at: Conditions, feedback: Feedback, step: Floats | float
+) -> Conditions:
+    at = centred(circuit, at, step)
+    low = dataclasses.replace(at, vout=at.vout - step / 2 / len(circuit.outputs))
+    if feedback.kind == "open" and PLUS in circuit.pins and len(circuit.outputs) == 1:
+        return dataclasses.replace(low, vcm=at.vcm - step / 2)  # both inputs move, as a follower's
+    return low
 
 
 def bench(
     circuit: Circuit, at: Conditions, feedback: Feedback, step: Floats | float
 ) -> benches.Bench:
     """The closed loop, at the foot of the step."""
-    at = centred(circuit, at, step)
-    low = dataclasses.replace(at, vout=at.vout - step / 2 / len(circuit.outputs))
-    if feedback.kind == "open" and PLUS in circuit.pins and len(circuit.outputs) == 1:
-        low = dataclasses.replace(low, vcm=at.vcm - step / 2)  # both inputs move, as a follower's
-    return benches.closed_loop(circuit, low, feedback)
+    return benches.closed_loop(circuit, at_foot(circuit, at, feedback, step), feedback)
 
 
 def windows(found: Mapping[str, Floats], step: float) -> Floats:

@@ -61,6 +61,8 @@ class Solution:
         self.devices = Devices(circuit, technology, at, deviations or {}, mismatch)
         self.with_mismatch = np.ones(len(at), bool)
         """The conditions at which to find it. On a kit it costs more than all the rest."""
+        if start is None and PLUS not in circuit.pins:  # its servo is too stiff to start elsewhere
+            start = {circuit.outputs[0]: at.vout}
         x, self.settled, steps = bias.settle(
             network, self.devices, at.vdd, self._unknowns(start), effort=effort
         )

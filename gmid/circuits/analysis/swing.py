@@ -53,14 +53,15 @@ def saturated_range(solution: Solution) -> tuple[float, float]:
 
 def sweep(solution: Solution, levels: Floats, feedback: Feedback | None = None) -> Sweep:
     """Ask for each of these levels. As a follower, the input moves with the output."""
-    at = dataclasses.replace(solution.at.take([0] * len(levels)), vout=levels)
+    offset = 0.0 if feedback else _level(solution)[0] - solution.at.vout[0]
+    at = dataclasses.replace(solution.at.take([0] * len(levels)), vout=levels - offset)
     setup = dataclasses.replace(solution.setup, feedback=feedback or solution.setup.feedback)
     start = {node: values[0] for node, values in solution.nodes.items()}
     parts = solution.circuit, solution.technology
     moved = Solution(*parts, at, setup, start=start, strict=False)
-    # An offset keeps the output from the level that was asked for, so ask once more, beside it.
+    # The offset changes with the level, so ask once more, beside it.
     miss = np.where(moved.settled, _level(moved) - levels, 0.0)
-    at = dataclasses.replace(at, vout=levels - np.where(np.abs(miss) < 0.05 * at.vdd, miss, 0.0))
+    at = dataclasses.replace(at, vout=at.vout - np.where(np.abs(miss) < 0.05 * at.vdd, miss, 0.0))
     moved = Solution(*parts, at, setup, start=moved.nodes, strict=False)
     gain = moved.drive(moved.open_bench, curves.FREQUENCIES[:1]).responses["signal", "output"]
     amplifies = moved.settled & (gain[:, 0].real > 0)

@@ -24,6 +24,8 @@ from gmid.circuits.netlist.conditions import Conditions, Feedback
 Mix = Mapping[str, float]
 
 SUPPLY_SOURCE = "bench supply"
+# A single input needs its own VGS, whatever vcm is, and that must not move the output.
+_SINGLE_INPUT_SERVO = 1e3
 _RESET = 1e-3  # siemens, by which the DC level of a node between capacitors is set
 
 
@@ -44,12 +46,14 @@ class _Side(NamedTuple):
     sign: float
     level: Value
     other: str | None
+    servo_gain: float = 1.0
 
 
 def _sides(circuit: Circuit, at: Conditions) -> list[_Side]:
     first, *rest = circuit.outputs
     if not rest:
-        return [_Side(first, MINUS, 1.0, at.vout, None)]
+        gain = 1.0 if PLUS in circuit.pins else _SINGLE_INPUT_SERVO
+        return [_Side(first, MINUS, 1.0, at.vout, None, gain)]
     mirrored = 2 * at.vocm - at.vout
     return [_Side(first, MINUS, 1.0, at.vout, rest[0]), _Side(rest[0], PLUS, -1.0, mirrored, first)]
 
@@ -82,7 +86,7 @@ def _fed_back(side: _Side, at: Conditions, feedback: Feedback) -> tuple[Value, d
         return (1 - share) * _source_level(side, at, feedback), {side.output: share}
     if side.other:
         return at.vcm - (side.level - at.vocm), {side.output: 0.5, side.other: -0.5}
-    return at.vcm - side.level, {side.output: 1.0}
+    return at.vcm - side.servo_gain * side.level, {side.output: side.servo_gain}
 
 
 def _bench(
@@ -133,7 +137,7 @@ def closed_loop(
         summing = side.output if feedback.kind == "follower" else f"bench summing {side.input}"
         parts += _probe(side.input, summing)
         if feedback.kind == "open":
-            parts.append(_unity(side, summing, at, is_driven=PLUS not in circuit.pins))
+            parts += _unity(side, summing, at)
         elif feedback.kind != "follower":
             parts += _network(side, summing, at, feedback, side.sign / len(sides))
     stimuli: dict[str, Mix] = {"signal": {signal: 1.0}}
@@ -160,13 +164,16 @@ def _probe(driven: str, driver: str) -> list[Element]:
     ]
 
 
-def _unity(side: _Side, summing: str, at: Conditions, *, is_driven: bool) -> Element:
+def _unity(side: _Side, summing: str, at: Conditions) -> list[Element]:
     """A level shift from a single output, which the input so loads, or else an ideal servo."""
     level, outputs = _fed_back(side, at, Feedback())
     if side.other:
-        return _level(summing, level, *outputs.items(), ("bench signal", -side.sign / 2))
-    signal = (("bench signal", -1.0),) if is_driven else ()
-    return Element("bench shift", "V", summing, side.output, level, signal)
+        return [_level(summing, level, *outputs.items(), ("bench signal", -side.sign / 2))]
+    if side.servo_gain == 1:
+        return [Element("bench shift", "V", summing, side.output, level)]
+    held = _level("bench held shift", level, (side.output, side.servo_gain - 1), held=True)
+    controls = (held.plus, 1.0), ("bench signal", -1.0)
+    return [held, Element("bench shift", "V", summing, side.output, 0.0, controls)]
 
 
 def _network(

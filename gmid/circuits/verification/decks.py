@@ -22,6 +22,8 @@ SWEEP = f"dec {curves.PER_DECADE} {number(curves.LOWEST)} {number(curves.HIGHEST
 # wnflag bins by the width of a finger, should the compatibility mode be lost.
 _OPTIONS = ".option gmin=1e-15 pivtol=1e-30 itl1=500 wnflag=1"
 _TOLERANCES = "reltol=1e-6 vntol=1e-8 abstol=1e-13"
+CAREFUL_PIVOTS = "pivrel=0.5"
+"""Slower, but picoamperes beside a resistor then converge."""
 # ngspice's last resort, a short transient, can end far from the operating point.
 _NO_TRANSIENT_BIAS = "optran 1 1 1 0 0 0"
 
@@ -114,7 +116,7 @@ def start_of(solution: Solution, index: int) -> dict[str, float]:
     return {node: float(values[index]) for node, values in solution.nodes.items() if node != GROUND}
 
 
-def small_signal(solution: Solution, indices: Sequence[int]) -> Deck:
+def small_signal(solution: Solution, indices: Sequence[int], options: str = "") -> Deck:
     """For each condition: its bias, an AC sweep for each stimulus, and each bench's noise."""
     composer, benches = Composer(solution, indices[0]), benches_of(solution)
     for prefix, bench in benches.items():
@@ -142,4 +144,4 @@ def small_signal(solution: Solution, indices: Sequence[int]) -> Deck:
                     composer.commands += [f"noise v({output}) {source} {SWEEP}", "setplot noise1"]
                     composer.write(f"{index}-{prefix.strip()}-noise.raw", ["onoise_spectrum"])
                 composer.excite(prefix, stimulus, on=False)
-    return composer.finish()
+    return composer.finish(tolerances=f"{_TOLERANCES} {options}".strip())

@@ -7,7 +7,7 @@ import numpy as np
 from gmid.arguments import Floats
 from gmid.units import engineering
 
-_LEAST_RINGING = 1e-3  # volts of travel, well above the integration's error
+_LEAST_RINGING = 1e-3  # volts from peak to peak, above the integration's noise
 _SUSTAINED = 0.9  # of the ringing one quarter of a window earlier
 _LEAST_CYCLES = 1.5
 
@@ -20,8 +20,8 @@ def instability(times: Floats, nodes: Mapping[str, Floats], output: Floats, step
             (times > end - window * (k + 1) / 4) & (times < end - window * k / 4) for k in (1, 0)
         )
         for node, levels in nodes.items():
-            travel = _ringing(levels[later])
-            is_sustained = travel > max(_LEAST_RINGING, _SUSTAINED * _ringing(levels[earlier]))
+            is_sustained = _ringing(levels[later]) > _SUSTAINED * _ringing(levels[earlier])
+            is_sustained &= _deepest_reversal(levels[later]) > _LEAST_RINGING
             last_half = earlier | later
             if is_sustained and (hertz := _frequency(times[last_half], levels[last_half])):
                 ringing.append((np.ptp(levels[later]), node, hertz))
@@ -40,6 +40,12 @@ def _ringing(levels: Floats) -> float:
     """The distance travelled, less the net move, so that a slow tail counts for nothing."""
     moves = np.diff(levels)
     return float(np.abs(moves).sum() - abs(moves.sum()))
+
+
+def _deepest_reversal(levels: Floats) -> float:
+    """The lesser of its greatest rise and its greatest fall."""
+    rise, fall = levels - np.minimum.accumulate(levels), np.maximum.accumulate(levels) - levels
+    return float(min(rise.max(), fall.max()))
 
 
 def _frequency(times: Floats, levels: Floats) -> float:

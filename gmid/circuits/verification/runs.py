@@ -14,6 +14,7 @@ from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.netlist.benches import SUPPLY_SOURCE
 from gmid.circuits.verification import decks
 from gmid.circuits.verification.decks import Deck
+from gmid.errors import SimulatorError
 from gmid.simulators import ngspice
 from gmid.simulators.process import failure
 from gmid.simulators.raw import Vectors, read_raw
@@ -71,14 +72,27 @@ def run_all(
 def small_signal(solution: Solution, *, shown: bool) -> Responses:
     benches = decks.benches_of(solution)
 
-    def job(indices: list[int]) -> tuple[Deck, Callable[[Read], list[Any]]]:
-        deck = decks.small_signal(solution, indices)
-        return deck, lambda read: [
-            (index, _gather(solution, deck, index, read)) for index in indices
-        ]
+    def job(indices: list[int], options: str = "") -> tuple[Deck, Callable[[Read], list[Any]]]:
+        deck = decks.small_signal(solution, indices, options)
+
+        def gather(read: Read) -> list[Any]:
+            results = []
+            for index in indices:
+                try:
+                    results.append((index, _gather(solution, deck, index, read)))
+                except SimulatorError:
+                    if options:
+                        raise
+            return results
+
+        return deck, gather
 
     heading = f"Simulating {len(solution.at)} conditions in ngspice"
     found = dict(run_all(heading, [job(part) for part in batches(solution)], shown=shown))
+    # A run starts from its first condition's operating point, which may be far from another's.
+    failed = (index for index in range(len(solution.at)) if index not in found)
+    if alone := [job([index], decks.CAREFUL_PIVOTS) for index in failed]:
+        found |= run_all("Simulating some conditions alone", alone, shown=shown)
     stacked = {key: np.array([found[k][key] for k in range(len(found))]) for key in found[0]}
     closed = benches.get("closed ")
     pairs = [(s, r) for s in closed.stimuli for r in closed.responses] if closed else []

@@ -1,5 +1,6 @@
 """Both edges of a step in ngspice: slew rate, settling, and whether the circuit comes to rest."""
 
+import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from gmid.circuits.analysis.edges import Step
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.verification import decks, ringing, runs
 from gmid.circuits.verification.decks import Composer, Deck
-from gmid.errors import SimulatorError
+from gmid.errors import GmidError, SimulatorError
 from gmid.models.export.cards import number
 
 _POINTS, _MOST_POINTS = 1000, 10_000  # for each edge
@@ -19,11 +20,12 @@ _POINTS_IN_A_CYCLE = 20
 _LEAST_CYCLES = 24
 _BARELY_DAMPED = 0.05
 _KICK = 0.01  # volts
-# Rounding can shrink the time step until ngspice gives up. Such a condition takes the next set.
+# Rounding can shrink the time step until ngspice gives up. Such a condition is run again alone,
+# with the next set.
 _TOLERANCES = (
     "reltol=1e-6 vntol=1e-7 abstol=1e-11",
-    "reltol=1e-5 vntol=1e-7 abstol=1e-11",
-    "reltol=1e-4 vntol=1e-6 abstol=1e-10 chgtol=1e-15",
+    f"reltol=1e-5 vntol=1e-7 abstol=1e-11 {decks.CAREFUL_PIVOTS}",
+    f"reltol=1e-4 vntol=1e-6 abstol=1e-10 chgtol=1e-15 {decks.CAREFUL_PIVOTS}",
 )
 
 
@@ -47,6 +49,16 @@ def _plan(solution: Solution, step: float, windows: Floats) -> _Plan:
     return _Plan(np.where(grows, _KICK, step), windows, windows / points, grows)
 
 
+def _foot(solution: Solution, index: int, step: float) -> dict[str, float]:
+    """gmid's operating point before the step, for ngspice to start from."""
+    circuit, start = solution.circuit, decks.start_of(solution, index)
+    at = edges.at_foot(circuit, solution.at, solution.setup.feedback, step).take([index])
+    with contextlib.suppress(GmidError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        foot = Solution(circuit, solution.technology, at, solution.setup, start=start)
+        return decks.start_of(foot, 0)
+    return start
+
+
 def deck(
     solution: Solution,
     indices: list[int],
@@ -58,7 +70,7 @@ def deck(
     feedback, plan = solution.setup.feedback, _plan(solution, step, windows)
     composer = Composer(solution, indices[0])
     bench = edges.bench(solution.circuit, solution.at, feedback, plan.steps)
-    composer.add("step ", bench, decks.start_of(solution, indices[0]))
+    composer.add("step ", bench, _foot(solution, indices[0], float(plan.steps[indices[0]])))
     source = composer.source("step ", next(iter(bench.stimuli["signal"])))
     for index in indices:
         window, height = plan.windows[index], plan.steps[index] / feedback.ideal_gain
@@ -83,7 +95,12 @@ def simulate(solution: Solution, step: float, windows: Floats, *, shown: bool) -
         own = deck(solution, indices, step, windows, tolerances)
 
         def finishes(read: runs.Read, index: int) -> bool:
-            raw = read(f"{index}-step.raw", f"transient at {solution.where(index)}")
+            try:
+                raw = read(f"{index}-step.raw", f"transient at {solution.where(index)}")
+            except SimulatorError:
+                if tolerances == _TOLERANCES[-1]:
+                    raise
+                return False
             times, window = raw["time"], plan.windows[index]
             if times[-1] < 1.99 * window:
                 return False
@@ -99,11 +116,12 @@ def simulate(solution: Solution, step: float, windows: Floats, *, shown: bool) -
 
         return own, lambda read: [index for index in indices if not finishes(read, index)]
 
+    parts = runs.batches(solution)
     for tolerances in _TOLERANCES:
-        parts = ([k for k in part if k not in found] for part in runs.batches(solution))
-        jobs = [job(part, tolerances) for part in parts if part]
+        jobs = [job(part, tolerances) for part in parts]
         if not (unfinished := runs.run_all("Simulating steps in ngspice", jobs, shown=shown)):
             return [found[index] for index in range(len(found))]
+        parts = [[index] for index in unfinished]
     raise SimulatorError(
         f"ngspice gave up its transient at {solution.where(unfinished[0])}. "
         "Ease the options in --netlist's benches."

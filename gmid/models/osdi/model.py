@@ -39,7 +39,7 @@ _OVERDRIVEN = 1.4  # of the supply: IHP's 1.2 V devices are rated for 1.65 V
 
 class Compiled(Model):
     kind = "osdi"
-    revision = 1
+    revision = 2
     smooth = False
     deferred = ("ic", "ispec", "idvar")
     independent_fingers = False
