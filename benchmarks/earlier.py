@@ -28,6 +28,7 @@ GRID = (
     *(np.linspace(0, 1, 11), np.linspace(0, 1.8, 73), np.linspace(0, 1.8, 73)),
 )
 SLAB_ROWS, SCATTERED, LOOKUPS, SCALARS = 803, 500_000, 50_000, 3000
+ON_A_KIT = 250_000
 
 
 def tasks() -> dict[str, Callable[[], Any]]:
@@ -63,6 +64,8 @@ def tasks() -> dict[str, Callable[[], Any]]:
     table, gm_id = gmid.open_table(usual), random.uniform(4, 25, LOOKUPS)
     at: dict[str, Any] = {name: points[name][:LOOKUPS] for name in ("L", "vds", "vsb")}
     one = functools.partial(table.lookup, "id_w", gm_id=15, L=0.53e-6, vds=0.91, vsb=0.05)
+    for kit in sys.argv[2:]:
+        found |= kit_tasks(gmid, kit)
     return found | {
         "lookups at VGS": lambda: table.lookup("gm_id", vgs=points["vgs"][:LOOKUPS], **at),
         "lookups against gm/ID": lambda: table.lookup("id_w", gm_id=gm_id, **at),
@@ -73,6 +76,27 @@ def tasks() -> dict[str, Callable[[], Any]]:
         "sizes from gm/ID and fT": lambda: table.size(
             gm=1e-3, gm_id=gm_id[:1000], ft=5e8, errors="nan"
         ),
+    }
+
+
+def kit_tasks(gmid: Any, kit: str) -> dict[str, Callable[[], Any]]:
+    model, random = gmid.load_model(kit, "nmos"), np.random.default_rng(0)
+    vdd, path = model.ranges.vdd, Path(os.environ["GMID_CACHE_DIR"], "kit.h5")
+    axes = {"L": np.geomspace(0.3e-6, 5e-6, 32), "W": 5e-6, "temp": 27}
+    axes |= {"vgs": np.linspace(0, vdd, 73), "vds": np.linspace(0, vdd, 73)}
+    axes["vsb"] = np.linspace(0, vdd / 3, 11)
+    ranges = {"vgs": (0, vdd), "vds": (0, vdd), "vsb": (0, vdd / 3)}
+    biases = {name: random.uniform(*ends, ON_A_KIT) for name, ends in ranges.items()}
+    ranges = {"L": (0.3e-6, 2e-6), "W": (1e-6, 10e-6), "temp": (-40, 125)}
+    sizes = {name: random.uniform(*ends, ON_A_KIT) for name, ends in ranges.items()}
+    table, gm_id = gmid.open_table(model), random.uniform(5, 20, 5000)
+    command = [sys.executable, "-P", *SIZE[:3], f"{kit}:nmos", *SIZE[4:]]
+    return {
+        f"{kit}: whole build": lambda: gmid.build(model, path, **axes, progress=False),
+        f"{kit}: scattered biases": lambda: model.evaluate(L=0.5e-6, W=5e-6, **biases),
+        f"{kit}: and a size for each": lambda: model.evaluate(**sizes, **biases),
+        f"{kit}: 5,000 sizes": lambda: table.size(gm=1e-3, gm_id=gm_id, L=sizes["L"][:5000]),
+        f"{kit}: gmid size": lambda: subprocess.run(command, check=True, capture_output=True),
     }
 
 
@@ -103,10 +127,13 @@ class Version:
         subprocess.run([sys.executable, "-P", *SIZE], check=True, **options)
         return time.perf_counter() - start
 
-    def start(self) -> Any:
+    def start(self, kits: list[str]) -> Any:
+        from gmid.models.kits import copies
+
+        self._options["env"]["GMID_KITS_DIR"] = str(copies.kits_folder())
         pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         return subprocess.Popen(
-            [sys.executable, "-P", __file__, "--serve"], **pipes, **self._options
+            [sys.executable, "-P", __file__, "--serve", *kits], **pipes, **self._options
         )
 
 
@@ -115,13 +142,13 @@ def ask(server: Any, task: str) -> float:
     return float(server.stdout.readline())
 
 
-def compare(versions: list[Version], rounds: int) -> dict[str, Any]:
+def compare(versions: list[Version], rounds: int, kits: list[str]) -> dict[str, Any]:
     seconds = {"gmid size, first run": [version.command() for version in versions]}
     sizes = [sum(p.stat().st_size for p in v.cache.rglob("*") if p.is_file()) for v in versions]
     print("It leaves {:,} bytes in the earlier cache, and {:,} in this one.".format(*sizes))
     seconds["  afterwards"] = np.min([[v.command() for v in versions] for _ in range(rounds)], 0)
     with contextlib.ExitStack() as stack:
-        servers = [stack.enter_context(version.start()) for version in versions]
+        servers = [stack.enter_context(version.start(kits)) for version in versions]
         names, _ = (server.stdout.readline().rstrip("\n") for server in servers)
         for task in names.split("|"):
             seconds[task] = np.min([[ask(s, task) for s in servers] for _ in range(rounds)], 0)
@@ -134,6 +161,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("--rounds", type=int, default=7, help="times that each task runs")
+    parser.add_argument("--kit", action="append", default=[], help="an installed kit to time too")
     arguments = parser.parse_args()
     print(timing.hardware())
     with tempfile.TemporaryDirectory() as name:
@@ -141,10 +169,10 @@ def main() -> None:
         packed = subprocess.run(archive, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         subprocess.run(["tar", "x"], cwd=folder, input=packed, check=True)
         versions = [Version(folder, folder / "earlier"), Version(ROOT, folder / "now")]
-        seconds = compare(versions, arguments.rounds)
+        seconds = compare(versions, arguments.rounds, arguments.kit)
     rows = [[task, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}×"] for task, (a, b) in seconds.items()]
     timing.print_table("Seconds", ["", arguments.commit, "now", "as fast"], rows)
 
 
 if __name__ == "__main__":
-    serve() if sys.argv[1:] == ["--serve"] else main()
+    serve() if sys.argv[1:2] == ["--serve"] else main()

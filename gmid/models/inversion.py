@@ -12,6 +12,7 @@ import numpy as np
 from gmid.arguments import Floats
 
 _REACH = 100.0
+_SETTLED = 1e-7  # a step that leaves about its square
 _TINY = 1e-300
 
 
@@ -62,9 +63,13 @@ def forward_current(normalised: Floats, vds: Floats) -> Floats:
     net, v = ic[near], vds[near]
     # With d = qs − qd, net = d + d² coth(v/2 − d). That is convex, and both starts lie above.
     d = np.minimum(2 * net / (1 + np.sqrt(1 + 4 * net)), net * v / (v + 2 * net))
+    half, moving = v / 2, np.arange(len(d))
     for _ in range(6):
-        coth = 1 / np.tanh(v / 2 - d)
-        d -= (d + d * d * coth - net) / (1 + 2 * d * coth + d * d * (coth * coth - 1))
+        own = d[moving]
+        product = own / np.tanh(half[moving] - own)
+        step = (own + own * product - net[moving]) / ((1 + product) ** 2 - own * own)
+        d[moving] = own - step
+        moving = moving[np.abs(step) > _SETTLED * own]
     source = d / -np.expm1(2 * d - v)
     ic[near] = source * (source + 1)
     return ic

@@ -34,13 +34,14 @@ def build_table(model: Model, path: Path, header: Header, **options: Any) -> boo
 
     header = replace(header, errors=dict.fromkeys(goals, math.nan))
     is_new = build.build_table(model, path, header, measure=measure, **options)
-    if stated and (
-        missed := [f"{n} is {100 * e:.2g} % off" for n, e in errors.items() if e > stated]
-    ):
+    # Nodes are chosen for the usual errors by an estimate, so only a plain miss is worth a warning.
+    bounds = {name: stated or 2 * goal for name, goal in goals.items()}
+    if missed := [f"{n} is {100 * e:.2g} % off" for n, e in errors.items() if e > bounds.get(n, 1)]:
         advice = (
             "Narrow it by giving some axes."
             if header.chosen_axes
             else "Leave out the axes that gmid may choose."
         )
-        warn(f"{path} misses its tolerance of {100 * stated:g} %: {' and '.join(missed)}. {advice}")
+        goal = f"its tolerance of {100 * stated:g} %" if stated else "the usual accuracy"
+        warn(f"{path} misses {goal}: {' and '.join(missed)}. {advice}")
     return is_new

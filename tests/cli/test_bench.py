@@ -3,8 +3,8 @@ import json
 from gmid import cli
 
 
-def test_bench_reports_every_rate_and_leaves_no_file(tmp_path, capsys):
-    assert cli.run(["bench", "--folder", str(tmp_path), "--json"]) == 0
+def test_bench_reports_every_rate_and_leaves_no_file(kits, ngspice, tmp_path, capsys):
+    assert cli.run(["bench", "--folder", str(tmp_path), "--kit", "gf180", "--json"]) == 0
     rates = json.loads(capsys.readouterr().out)
     assert set(rates) == {
         "kernel",
@@ -13,5 +13,6 @@ def test_bench_reports_every_rate_and_leaves_no_file(tmp_path, capsys):
         "raw_write",
         "build",
         "lookup",
+        *(f"gf180_{name}" for name in ("build", "build_threaded", "ngspice")),
     }
     assert not list(tmp_path.iterdir())

@@ -14,6 +14,7 @@ from gmid.datasets.storage.header import MEASURED_ERROR, Header
 from gmid.quantities import AXES, find
 
 CHECKSUMS = "checksums/xxh3"
+_ALIGNED = {"alignment_threshold": 1, "alignment_interval": 64}
 
 
 def checksum(block: Any) -> int:
@@ -52,7 +53,7 @@ def skeleton(path: Path, header: Header, *, compressed: bool = False) -> Iterato
     import h5netcdf
 
     packed = {"chunks": chunk_shape(header), "compression": "gzip", "shuffle": True}
-    with h5netcdf.File(path, "w", alignment_threshold=1, alignment_interval=64) as file:
+    with h5netcdf.File(path, "w", **_ALIGNED) as file:
         file.attrs.update(header.file_attributes())
         file.dimensions = dict(zip(AXES, header.shape, strict=True))
         for name in AXES:
@@ -62,13 +63,22 @@ def skeleton(path: Path, header: Header, *, compressed: bool = False) -> Iterato
         group.dimensions = {"slab": header.slab_count, "quantity": len(header.names)}
         sums = file.create_variable("/" + CHECKSUMS, ("slab", "quantity"), "<u8", **_allocated())
         sums.attrs.update(rows_per_slab=header.slab_rows, quantities=" ".join(header.names))
+    with h5py.File(path, "r+", **_ALIGNED) as file:
+        scales = [file[axis] for axis in AXES]
         for name in header.names:
-            storage = packed if compressed else _allocated()
-            file.create_variable(name, AXES, header.dtype, **storage).attrs.update(
-                find(name).attributes
-            )
-    with h5py.File(path, "r+") as file:
+            _add_variable(file, name, header, scales, packed if compressed else _allocated())
         yield file
+
+
+def _add_variable(
+    file: h5py.File, name: str, header: Header, scales: list[h5py.Dataset], storage: dict[str, Any]
+) -> None:
+    """As netCDF has it. h5netcdf takes ten times as long, which a small build would feel."""
+    variable = file.create_dataset(name, header.shape, header.dtype, track_order=True, **storage)
+    for dimension, scale in zip(variable.dims, scales, strict=True):
+        dimension.attach_scale(scale)
+    variable.attrs["_Netcdf4Coordinates"] = np.arange(len(scales), dtype=np.int32)
+    variable.attrs.update(find(name).attributes)
 
 
 def record_errors(path: Path, header: Header) -> None:

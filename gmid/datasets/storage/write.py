@@ -1,10 +1,11 @@
 """Write a table so that the path always holds a whole one: the old, or the new."""
 
+import collections
 import contextlib
 import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ Runner = Callable[[Partial, Fill, Sequence[int], Callable[[int], None]], None]
 Measure = Callable[[Contents], Mapping[str, float]]
 """Gives the errors for which the header keeps a place."""
 
-_SLABS_PER_SYNC = 32
+_SECONDS_BETWEEN_SYNCS = 0.05
 _MOST_THREADS = 64  # each holds a slab, and the disk is saturated long before
 _held: set[Any] = set()
 """The descriptors of the locks that this process holds."""
@@ -36,17 +37,27 @@ def on_threads(threads: int | None) -> Runner:
     def run(
         table: Partial, fill: Fill, slabs: Sequence[int], advance: Callable[[int], None]
     ) -> None:
-        size = max(_SLABS_PER_SYNC, 2 * count)
+        queue, reported = collections.deque(slabs), 0
+
+        def taken() -> Iterator[int]:
+            with contextlib.suppress(IndexError):
+                while True:
+                    yield queue.popleft()
+
         with ThreadPoolExecutor(count) as pool:
-            for start in range(0, len(slabs), size):
-                batch = slabs[start : start + size]
-                queue = iter(batch)
-                writers = [pool.submit(table.write, fill, queue) for _ in range(count)]
-                # The disk takes the batch before while this one is computed.
-                table.sync()
-                for writer in writers:
-                    writer.result()
-                advance(len(batch))
+            writers = {pool.submit(table.write, fill, taken()) for _ in range(count)}
+            try:
+                while writers:
+                    ended, writers = wait(writers, _SECONDS_BETWEEN_SYNCS, FIRST_EXCEPTION)
+                    for writer in ended:
+                        writer.result()
+                    done = max(len(slabs) - len(queue) - len(writers), reported)
+                    advance(done - reported)
+                    reported = done
+                    if writers:  # the disk takes what is written while more is computed
+                        table.sync()
+            finally:
+                queue.clear()
 
     return run
 

@@ -104,7 +104,9 @@ def _repair_holistic_noise(m: Module, w: Work, one: Instance) -> None:
     series = -g[outer * stride + source]
 
     vdseff = floats_at(one.memory + m.vdseff)[0]
-    channel = abs(floats_at(one.memory + m.channel_current)[0]) / vdseff if vdseff > LEAST_VDSEFF else gds
+    channel = (
+        abs(floats_at(one.memory + m.channel_current)[0]) / vdseff if vdseff > LEAST_VDSEFF else gds
+    )
     channel, four_kt = max(channel, 1e-9 * one.fingers), 4.0 * BOLTZMANN * one.kelvin
     u = 0.0
     if series > 0.0:

@@ -15,6 +15,7 @@ from gmid_kernels.osdi_lanes.layout import (
     DROPS,
     FINISH,
     HISTORY,
+    KEPT,
     LANES,
     NEEDS_SHIFT,
     OFF_PATH,
@@ -114,22 +115,38 @@ def _solve(program: Any, space: Any, stride: int, vectors: int, needs: int) -> N
 
 
 @part
-def _hand_out(tile: Any, outputs: Any, copies: Any, lanes: int, point: int, length: int) -> None:
-    """Of the vector at the address `tile`. A result that is not finite marks its lane."""
-    rows = floats_at(tile)
-    for output in outputs:  # the row of VGS is free now
-        start = (RESULTS + output.result) * LANES
+def _gather(program: Any, space: Any, outputs: Any, vector: int, turn: int) -> None:
+    """Keep one point's outputs of a vector, and in `space.sizes` their magnitudes' sum."""
+    rows, first = floats_at(space.tile + 8 * LANES * program.rows * vector), vector * LANES
+    for number in range(len(outputs)):
+        output, kept = outputs[number], space.kept[vector, number, np.uint64(turn % KEPT)]
+        sign, start = output.sign, (RESULTS + output.result) * LANES
         for lane in range(LANES):
-            value = output.sign * rows[start + lane]
-            if output.adds >= 0:
-                value += rows[(RESULTS + output.adds) * LANES + lane]
-            rows[VGS * LANES + lane] = value * copies[lane] if output.is_extensive else value
-            rows[OFF_PATH * LANES + lane] += 0.0 if abs(value) < 1e30 else 1.0
-        for lane in range(lanes):
-            if output.is_single:
-                singles_at(output.address)[point + lane * length] = rows[VGS * LANES + lane]
-            else:
-                floats_at(output.address)[point + lane * length] = rows[VGS * LANES + lane]
+            kept[lane] = sign * rows[start + lane]
+        for lane in range(LANES if output.adds >= 0 else 0):
+            kept[lane] += rows[(RESULTS + output.adds) * LANES + lane]
+        if output.is_extensive:
+            for lane in range(LANES):
+                kept[lane] *= space.copies[np.uint64(first + lane)]
+        for lane in range(LANES):
+            space.sizes[lane] = abs(kept[lane]) + (space.sizes[lane] if number else 0.0)
+
+
+@part
+def _hand_out(
+    space: Any, outputs: Any, vector: int, lanes: int, point: int, length: int, turns: int
+) -> None:
+    """Several points of each sweep at once, since a lone store would wait for its cache line."""
+    for number in range(len(outputs)):
+        kept, address = space.kept[vector, number], outputs[number].address
+        if outputs[number].is_single:
+            for lane in range(lanes):
+                for turn in range(turns):
+                    singles_at(address)[point + lane * length + turn] = kept[turn, lane]
+        else:
+            for lane in range(lanes):
+                for turn in range(turns):
+                    floats_at(address)[point + lane * length + turn] = kept[turn, lane]
 
 
 def _evaluate(
@@ -169,14 +186,17 @@ def _evaluate(
         for turn in range(len(steps)):
             _move(program, space, vectors, steps, turn)
             _solve(program, space, stride, vectors, needs)
+            turns = turn % KEPT + 1
             for vector in range(vectors):
                 lanes, first = min(LANES, count - vector * LANES), vector * size
                 point = (start + vector * LANES) * len(steps) + turn
-                own = space.copies[vector * LANES :]
-                _hand_out(space.tile + 8 * first, outputs, own, lanes, point, len(steps))
+                _gather(program, space, outputs, vector, turn)
+                if turns == KEPT or turn == len(steps) - 1:
+                    _hand_out(space, outputs, vector, lanes, point + 1 - turns, len(steps), turns)
                 for lane in range(lanes):
                     flags = first + lane
-                    if tile[flags + OFF_PATH * LANES] + tile[flags + UNSOLVED * LANES]:
+                    is_off = tile[flags + OFF_PATH * LANES] + tile[flags + UNSOLVED * LANES] != 0
+                    if is_off or not space.sizes[lane] < 1e30:
                         failed[failures] = point + lane * len(steps)
                         failures += 1
     return failures

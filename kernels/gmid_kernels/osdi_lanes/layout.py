@@ -31,6 +31,8 @@ PROGRAM = np.dtype(
     [(name, np.int64) for name in (*FUNCTIONS, "set_up_rows", "device_rows", "rows", "inner_nodes")]
 )
 
+KEPT = 16
+"""How many points of a sweep are handed out together."""
 HISTORY = 4
 """From how many points of a sweep the inner nodes of the next are predicted."""
 
@@ -41,6 +43,8 @@ WORKSPACE = np.dtype(
         *((n, np.int64, (VECTORS * LANES,)) for n in ("numbers", "loaded_devices", "loaded_cards")),
         *((name, np.float64, (VECTORS * LANES,)) for name in ("starts", "copies")),
         ("history", np.float64, (VECTORS, MOST_NODES - TERMINALS, HISTORY, LANES)),
+        ("kept", np.float64, (VECTORS, RESULT_COUNT, KEPT, LANES)),
+        ("sizes", np.float64, (LANES,)),
         ("weights", np.float64, (HISTORY,)),
     ]
 )
