@@ -25,7 +25,7 @@ Mix = Mapping[str, float]
 
 SUPPLY_SOURCE = "bench supply"
 # A single input needs its own VGS, whatever vcm is, and that must not move the output.
-_SINGLE_INPUT_SERVO = 1e3
+SINGLE_INPUT_SERVO = 1e3
 _RESET = 1e-3  # siemens, by which the DC level of a node between capacitors is set
 
 
@@ -52,7 +52,7 @@ class _Side(NamedTuple):
 def _sides(circuit: Circuit, at: Conditions) -> list[_Side]:
     first, *rest = circuit.outputs
     if not rest:
-        gain = 1.0 if PLUS in circuit.pins else _SINGLE_INPUT_SERVO
+        gain = 1.0 if PLUS in circuit.pins else SINGLE_INPUT_SERVO
         return [_Side(first, MINUS, 1.0, at.vout, None, gain)]
     mirrored = 2 * at.vocm - at.vout
     return [_Side(first, MINUS, 1.0, at.vout, rest[0]), _Side(rest[0], PLUS, -1.0, mirrored, first)]

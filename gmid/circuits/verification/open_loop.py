@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gmid import files
+from gmid.circuits.netlist.benches import SINGLE_INPUT_SERVO
 from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
 from gmid.circuits.sketching.draft import Draft
 from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
@@ -128,6 +129,7 @@ def _parts(circuit: Draft) -> dict[str, list[_Part]]:
     common, signal, held = "bench_common", "bench_signal", "bench_held"
     target, error, servo = "bench_target", "bench_error", "bench_servo"
     share = 0.5 if circuit.differential else 1.0
+    servo_gain = 1.0 if circuit.differential else SINGLE_INPUT_SERVO
     plus = [_Part("Eplus", (PLUS, common, signal, GROUND), share)] if circuit.differential else []
     return {
         "Bias and compensation": [
@@ -145,7 +147,7 @@ def _parts(circuit: Draft) -> dict[str, list[_Part]]:
         ],
         "A servo that holds the output next to Vtarget at DC, and is open at any frequency": [
             _Part("Vtarget", (target, GROUND), circuit.vout),
-            _Part("Eerror", (error, GROUND, OUTPUT, target), 1.0),
+            _Part("Eerror", (error, GROUND, OUTPUT, target), servo_gain),
             _Part("Rservo", (error, servo), 1.0),
             _Part("Cservo", (servo, GROUND), _SERVO_FARADS),
             _Part("Eservo", (held, common, servo, GROUND), 1.0),

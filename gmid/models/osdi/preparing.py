@@ -24,7 +24,8 @@ Sampler = Callable[[int, int], Sample]
 """Takes a count and a seed."""
 
 _TRACED, _CHECKED, _CHECKED_IN_A_BIN = 3000, 400, 6
-_LEAST_ON_PATH = 0.8
+# Of the checked points: for its own code, and for code that was traced on another card.
+_LEAST_ON_PATH, _LEAST_IF_SHARED = 0.8, 0.97
 
 
 class _Cards(NamedTuple):
@@ -71,7 +72,7 @@ class Preparation:
         common, own = self._codes
         if common.is_stored and not own.is_stored:
             try:
-                return self._checked(common)
+                return self._checked(common, _LEAST_IF_SHARED)
             except NoLanesError:
                 return self._checked(own)
         return self._checked(own if own.is_stored else common)
@@ -90,7 +91,7 @@ class Preparation:
         rows[self._cards.keys] = np.arange(len(self._cards.keys))
         return rows
 
-    def _checked(self, code: Code) -> Program:
+    def _checked(self, code: Code, least_on_path: float = _LEAST_ON_PATH) -> Program:
         try:
             code.link(lambda: (self._description(),))
         except UnreadableError as error:
@@ -103,7 +104,7 @@ class Preparation:
         on_lanes = np.empty((RESULT_COUNT, len(everyone)))
         failed = OnLanes(program, sizes).attempt(Sweeps(everyone, biases), outputs, on_lanes, EXACT)
         answered = np.delete(everyone, failed)
-        if len(answered) < _LEAST_ON_PATH * len(everyone):
+        if len(answered) < least_on_path * len(everyone):
             raise NoLanesError("too many points leave the paths that were traced")
         points = everyone[: len(answered)], biases[:, answered]
         try:

@@ -14,6 +14,7 @@ NAMES = ("cgg", "cgs", "cgd", "cgb", "cdg", "csg", "cdd", "css", "cds", "csd")
 _GATE = NAMES[:4]
 
 # In F/m of width, where 1e-9 is 1 fF/µm. SKY130's PMOS has the least overlap known, 0.06 fF/µm.
+_ERRATIC_VDS = 0.01  # volts, under which BSIM4's Cgs is itself negative near threshold
 _LEAST_OVERLAP = 0.02e-9
 _MOST_AT_THE_EDGES = 100e-9
 _MOST_PER_AREA = 0.5  # F/m², ten times that of the thinnest oxide
@@ -72,6 +73,8 @@ def _check_signs(evidence: Evidence) -> None:
         )
         evidence.say("repaired", text, names)
     # A positive overlap added to a negative ∂Q/∂V leaves both signs, far from zero.
+    if evidence.along("vds").max() < _ERRATIC_VDS:
+        return
     mixed = []
     for name in (name for name in ("cgg", "cgs", "cgd", "cdg", "csg") if name in arrays):
         values = arrays[name] / evidence.along("W")
