@@ -168,6 +168,19 @@ def test_a_users_bsim3_runs_on_lanes_and_an_edited_card_is_not_stale(tmp_path, b
         assert_agrees(gmid.load_model(card, "nch"), 11, 300)
 
 
+def test_a_bin_with_other_switches_runs_on_the_scalar_code(tmp_path, both):
+    cards = (
+        f".model nch.{k} nmos level=54 version=4.8 vth0=0.{k + 3} mobmod={int(k == 3)} "
+        f"lmin={k}u lmax={k + 1}u wmin=1u wmax=20u\n"
+        for k in (1, 2, 3)
+    )
+    (tmp_path / "bins.lib").write_text("".join(cards))
+    model, lengths = gmid.load_model(tmp_path / "bins.lib", "nch"), np.linspace(1.1, 3.9, 50)
+    found, expected = both(lambda: model.evaluate(L=1e-6 * lengths, W="5u", vgs=0.9, vds=1).gm)
+    np.testing.assert_allclose(found, expected, 1e-9)
+    assert "Of its bins, 1 run one point at a time" in model.lanes.described()
+
+
 @pytest.fixture
 def verilog_a(tmp_path):
     def load(shape="tanh"):

@@ -87,4 +87,7 @@ class Lanes:
         if reason := self.refusal():
             return f"It runs one point at a time, since {reason}."
         unit = "AVX-512" if "+avx512f" in machine.processor()[2] else "AVX2"
-        return f"It runs on vector lanes, with {unit}."
+        line = f"It runs on vector lanes, with {unit}."
+        if count := self._prepared().bins.left_out:
+            line += f" Of its bins, {count} run one point at a time, since their switches differ."
+        return line

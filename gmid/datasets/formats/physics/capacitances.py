@@ -14,11 +14,11 @@ NAMES = ("cgg", "cgs", "cgd", "cgb", "cdg", "csg", "cdd", "css", "cds", "csd")
 _GATE = NAMES[:4]
 
 # In F/m of width, where 1e-9 is 1 fF/µm. SKY130's PMOS has the least overlap known, 0.06 fF/µm.
-_ERRATIC_VDS = 0.01  # volts, under which BSIM4's Cgs is itself negative near threshold
 _LEAST_OVERLAP = 0.02e-9
 _MOST_AT_THE_EDGES = 100e-9
 _MOST_PER_AREA = 0.5  # F/m², ten times that of the thinnest oxide
 _RESIDUE, _EXCESS = 0.03, 0.1  # of Cgg. BSIM4's own Cgb falls to −5 %
+_ERRATIC_VDS = 0.01  # volts, under which BSIM4's Cgs is itself negative near threshold
 _PARTS = "Give each capacitance as a total, with all its parts in one sign convention"
 
 
