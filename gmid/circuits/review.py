@@ -10,13 +10,14 @@ import numpy as np
 
 from gmid import files, overwriting
 from gmid.arguments import Floats
-from gmid.circuits import cautions, faults, limits, spec_file, summary
+from gmid.circuits import limits, spec_file
 from gmid.circuits.analysis import edges, figures, studies, swing, transient
 from gmid.circuits.analysis.edges import Step
 from gmid.circuits.analysis.figures import FIGURES, OF_A_STEP, OF_STABILITY, REJECTIONS
 from gmid.circuits.analysis.solution import Solution
 from gmid.circuits.analysis.swing import USABLE_FALL, Levels, Sweep
 from gmid.circuits.netlist import technology, writing
+from gmid.circuits.report import cautions, faults, summary
 from gmid.circuits.specification import Specification
 from gmid.circuits.verification import folder, monte_carlo, runs, steps
 from gmid.errors import InputError, warn

@@ -17,11 +17,11 @@ from gmid.circuits.netlist.circuit import BIAS, OUTPUT_COMMON, PLUS, Circuit
 from gmid.circuits.netlist.conditions import UNITS, Conditions, Feedback
 from gmid.circuits.netlist.technology import Technology
 from gmid.circuits.netlist.template import Parameter
-from gmid.circuits.sketching.specification import positive
 from gmid.circuits.specification import Specification
 from gmid.circuits.synthesis import first_guess
 from gmid.circuits.topologies import TOPOLOGIES
 from gmid.circuits.topologies.schematic import Schematic
+from gmid.circuits.values import positive
 from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
 from gmid.models.sources import is_named
 from gmid.spice.places import clipped, listed

@@ -94,7 +94,7 @@ def amp(
     --tech (or --nmos and --pmos), --vdd, --cl, --gbw and --gain-db.
     """
     from gmid.circuits import design
-    from gmid.circuits.sketching import specification
+    from gmid.circuits.sketch import specification
 
     if datasheet and datasheet.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--datasheet {datasheet} must end in .html.")

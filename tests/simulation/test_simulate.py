@@ -8,9 +8,9 @@ import pytest
 from scipy.optimize import brentq
 
 import gmid
-from gmid.circuits.sketching.draft import Draft, Element, Transistor
-from gmid.circuits.verification import open_loop
-from gmid.circuits.verification.in_vacask import simulate
+from gmid.circuits.sketch import open_loop
+from gmid.circuits.sketch.draft import Draft, Element, Transistor
+from gmid.circuits.sketch.in_vacask import simulate
 from gmid.errors import SimulatorError
 from gmid.simulators import openvaf, vacask
 from gmid.simulators.raw import read_raw

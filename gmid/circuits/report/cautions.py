@@ -7,7 +7,7 @@ import numpy as np
 
 from gmid.circuits.analysis import stability, start_up, swing
 from gmid.circuits.analysis.figures import MAY_VANISH, formatted
-from gmid.circuits.faults import missed_level, where
+from gmid.circuits.report.faults import missed_level, where
 from gmid.units import engineering
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ import numpy as np
 
 from gmid import quantities, text
 from gmid.arguments import Floats
-from gmid.circuits import verdict
 from gmid.circuits.analysis import curves, swing
 from gmid.circuits.analysis.figures import FIGURES, REJECTIONS, SYMMETRIC, formatted
 from gmid.circuits.netlist import technology
 from gmid.circuits.netlist.circuit import BIAS, MINUS, PLUS
+from gmid.circuits.report import verdict
 from gmid.models import validity
 from gmid.units import engineering
 

@@ -1,1 +1,1 @@
-"""Size a sketch at one condition, on tables and with ideal bias: what `design` runs."""
+"""`design`: an amplifier sketched at one condition, with ideal bias. Nothing else imports it."""

@@ -10,18 +10,19 @@ from typing import Any, Literal
 import numpy as np
 
 from gmid import files
-from gmid.circuits import prediction, report, spec_file, summary
+from gmid.circuits import spec_file
 from gmid.circuits.analysis import swing
 from gmid.circuits.analysis.figures import Setup
 from gmid.circuits.limits import Limit
 from gmid.circuits.netlist.conditions import Feedback
 from gmid.circuits.netlist.technology import Device, Source, Technology, source_for
-from gmid.circuits.performance import Performance
+from gmid.circuits.report import summary
 from gmid.circuits.review import Analysis
-from gmid.circuits.sketching import specification
-from gmid.circuits.sketching.draft import Draft
-from gmid.circuits.sketching.estimates import SlewLimit
-from gmid.circuits.sketching.specification import RULES, Specification
+from gmid.circuits.sketch import prediction, report, specification
+from gmid.circuits.sketch.draft import Draft
+from gmid.circuits.sketch.estimates import SlewLimit
+from gmid.circuits.sketch.performance import Performance
+from gmid.circuits.sketch.specification import RULES, Specification
 from gmid.circuits.specification import Specification as Judged
 from gmid.errors import InputError, SimulatorError, warn
 from gmid.keywords import suggesting
@@ -178,7 +179,7 @@ class Amplifier:
             >>> round(ota.simulate().gbw / ota.predicted.gbw, 2)
             1.0
         """
-        from gmid.circuits.verification.in_vacask import simulate
+        from gmid.circuits.sketch.in_vacask import simulate
 
         circuit, models, analyses = self._bench()
         if self._is_on_a_kit:
@@ -213,7 +214,7 @@ class Amplifier:
             >>> ota.write_netlist("ota").exists()
             True
         """
-        from gmid.circuits.verification.open_loop import write
+        from gmid.circuits.sketch.open_loop import write
 
         circuit, models, analyses = self._bench()
         if self._is_on_a_kit and simulator == "ngspice":

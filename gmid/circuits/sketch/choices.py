@@ -7,7 +7,7 @@ import numpy as np
 
 from gmid import arguments, quantities
 from gmid.arguments import Floats
-from gmid.circuits.sketching.draft import Value
+from gmid.circuits.sketch.draft import Value
 from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
 
 Fixed = dict[str, dict[str, float]]

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 from gmid import files
 from gmid.circuits import topologies
-from gmid.circuits.amplifier import Amplifier
 from gmid.circuits.netlist.technology import source_for
-from gmid.circuits.performance import formatted
-from gmid.circuits.sketching import devices, infeasible, optimise, specification
-from gmid.circuits.sketching.optimise import Goal
-from gmid.circuits.sketching.problem import Problem
-from gmid.circuits.sketching.sketch import Topology
-from gmid.circuits.sketching.specification import RULES
-from gmid.circuits.sketching.topologies import TOPOLOGIES
+from gmid.circuits.sketch import devices, infeasible, optimise, specification
+from gmid.circuits.sketch.amplifier import Amplifier
+from gmid.circuits.sketch.optimise import Goal
+from gmid.circuits.sketch.performance import formatted
+from gmid.circuits.sketch.problem import Problem
+from gmid.circuits.sketch.sketch import Topology
+from gmid.circuits.sketch.specification import RULES
+from gmid.circuits.sketch.topologies import TOPOLOGIES
 from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest, warn
 from gmid.keywords import suggesting
 from gmid.models.base import Model, Polarity

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from gmid.circuits.analysis.banks import OPTIONAL, REQUIRED
-from gmid.circuits.sketching.draft import Transistor, Value
+from gmid.circuits.sketch.draft import Transistor, Value
 from gmid.models.base import Model
 from gmid.quantities import AXES
 from gmid.table.table import Table

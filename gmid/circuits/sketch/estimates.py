@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis.response import crossover
 from gmid.circuits.netlist.circuit import OUTPUT
-from gmid.circuits.sketching import devices
-from gmid.circuits.sketching.devices import State
-from gmid.circuits.sketching.draft import Draft, Value
-from gmid.circuits.sketching.network import Network
+from gmid.circuits.sketch import devices
+from gmid.circuits.sketch.devices import State
+from gmid.circuits.sketch.draft import Draft, Value
+from gmid.circuits.sketch.network import Network
+from gmid.circuits.sketch.response import crossover
 
 
 class SlewLimit(NamedTuple):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from gmid.circuits.analysis.response import crossover
 from gmid.circuits.netlist.circuit import GROUND, OUTPUT
-from gmid.circuits.performance import Performance
-from gmid.circuits.sketching.draft import Draft
-from gmid.circuits.verification import open_loop
+from gmid.circuits.sketch import open_loop
+from gmid.circuits.sketch.draft import Draft
+from gmid.circuits.sketch.performance import Performance
+from gmid.circuits.sketch.response import crossover
 from gmid.errors import SimulatorError, warn
 from gmid.simulators import vacask
 from gmid.simulators.raw import Vectors

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gmid.circuits.performance import formatted
-from gmid.circuits.sketching import optimise
-from gmid.circuits.sketching.optimise import Goal, Result
-from gmid.circuits.sketching.problem import UNUSABLE, Problem
-from gmid.circuits.sketching.specification import RULES
+from gmid.circuits.sketch import optimise
+from gmid.circuits.sketch.optimise import Goal, Result
+from gmid.circuits.sketch.performance import formatted
+from gmid.circuits.sketch.problem import UNUSABLE, Problem
+from gmid.circuits.sketch.specification import RULES
 from gmid.errors import InputError, OutOfRangeError
 
 _MOST_SUSPECTS = 3

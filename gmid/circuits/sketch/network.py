@@ -9,8 +9,8 @@ import numpy as np
 from gmid.arguments import Floats
 from gmid.circuits.analysis.banks import completed
 from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
-from gmid.circuits.sketching.devices import State
-from gmid.circuits.sketching.draft import Draft, Value
+from gmid.circuits.sketch.devices import State
+from gmid.circuits.sketch.draft import Draft, Value
 from gmid_kernels.constants import BOLTZMANN, ZERO_CELSIUS
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gmid import files
 from gmid.circuits.netlist.benches import SINGLE_INPUT_SERVO
 from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
-from gmid.circuits.sketching.draft import Draft
+from gmid.circuits.sketch.draft import Draft
 from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
 from gmid.models.base import Model, Polarity
 from gmid.models.export.cards import ModelCard, assignments, number, remark, statement

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 from gmid.arguments import Floats
-from gmid.circuits.sketching.problem import UNUSABLE, Problem, Scores
+from gmid.circuits.sketch.problem import UNUSABLE, Problem, Scores
 
 _SAMPLES = 256
 _NUDGE = 2e-5

@@ -7,14 +7,14 @@ import numpy as np
 
 from gmid.circuits.analysis import figures
 from gmid.circuits.analysis.curves import FREQUENCIES
-from gmid.circuits.analysis.response import crossover
 from gmid.circuits.netlist.circuit import OUTPUT
-from gmid.circuits.performance import Performance
 from gmid.circuits.review import Analysis
-from gmid.circuits.sketching import estimates
-from gmid.circuits.sketching.draft import Draft
-from gmid.circuits.sketching.estimates import SlewLimit
-from gmid.circuits.sketching.specification import Specification
+from gmid.circuits.sketch import estimates
+from gmid.circuits.sketch.draft import Draft
+from gmid.circuits.sketch.estimates import SlewLimit
+from gmid.circuits.sketch.performance import Performance
+from gmid.circuits.sketch.response import crossover
+from gmid.circuits.sketch.specification import Specification
 from gmid.circuits.verification import runs
 
 

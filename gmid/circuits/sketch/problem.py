@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.sketching import estimates
-from gmid.circuits.sketching.choices import Choices, Fixed, Variable, read_fixed
-from gmid.circuits.sketching.draft import Draft, Value
-from gmid.circuits.sketching.sketch import Outcome, Sketch, Topology, draw
-from gmid.circuits.sketching.specification import RULES, Specification
+from gmid.circuits.sketch import estimates
+from gmid.circuits.sketch.choices import Choices, Fixed, Variable, read_fixed
+from gmid.circuits.sketch.draft import Draft, Value
+from gmid.circuits.sketch.sketch import Outcome, Sketch, Topology, draw
+from gmid.circuits.sketch.specification import RULES, Specification
 from gmid.models.base import Polarity
 from gmid.table.table import Table
 

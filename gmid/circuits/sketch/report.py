@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from gmid import quantities, text
-from gmid.circuits.performance import LABELS, Performance, formatted
-from gmid.circuits.sketching.draft import Draft
-from gmid.circuits.sketching.specification import RULES, Specification
+from gmid.circuits.sketch.draft import Draft
+from gmid.circuits.sketch.performance import LABELS, Performance, formatted
+from gmid.circuits.sketch.specification import RULES, Specification
 from gmid.models.point import OperatingPoint
 from gmid.units import engineering
 

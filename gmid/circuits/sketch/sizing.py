@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gmid import quantities
-from gmid.circuits.sketching import devices
-from gmid.circuits.sketching.devices import State
-from gmid.circuits.sketching.draft import Value
+from gmid.circuits.sketch import devices
+from gmid.circuits.sketch.devices import State
+from gmid.circuits.sketch.draft import Value
 from gmid.table.table import Table, attributes_of, nodes_of, probe
 
 _ROUNDS = 4

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
-from gmid.circuits.sketching import sizing
-from gmid.circuits.sketching.choices import Choices, Variable
-from gmid.circuits.sketching.devices import State, biases
-from gmid.circuits.sketching.draft import Draft, Element, Transistor, Value
-from gmid.circuits.sketching.estimates import SlewLimit
-from gmid.circuits.sketching.specification import Specification
+from gmid.circuits.sketch import sizing
+from gmid.circuits.sketch.choices import Choices, Variable
+from gmid.circuits.sketch.devices import State, biases
+from gmid.circuits.sketch.draft import Draft, Element, Transistor, Value
+from gmid.circuits.sketch.estimates import SlewLimit
+from gmid.circuits.sketch.specification import Specification
 from gmid.errors import InputError
 from gmid.models.base import Polarity
 from gmid.table.table import Table, nodes_of

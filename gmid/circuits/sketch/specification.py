@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid import arguments, quantities
-from gmid.circuits.performance import LABELS, formatted
-from gmid.circuits.sketching.draft import Value
+from gmid.circuits.sketch.draft import Value
+from gmid.circuits.sketch.performance import LABELS, formatted
+from gmid.circuits.values import positive
 from gmid.errors import InputError, KeywordError
 
 
@@ -46,16 +47,6 @@ RULES = {
     "saturation_margin": Rule("saturation_margin", "V", 1, 0.2, 0.01),
 }
 
-# Past these, a value is in the wrong unit.
-_PLAUSIBLE = {
-    "cl": (1e-3, "F", "1p"),
-    "max_area": (1e-3, "m²", "100e-12 for 100 µm²"),
-    "noise": (1e-2, "V/√Hz", "50n"),
-    "gain_db": (250, "dB", "60 for a gain of 1000"),
-    "phase_margin": (180, "degrees", "60"),
-    "vdd": (100, "V", "1.8"),
-}
-
 
 @dataclass(frozen=True)
 class Specification:
@@ -77,18 +68,6 @@ class Specification:
         """The frequencies over which to look at the response."""
         gbw = self.limits["gbw"]
         return gbw * 10 ** -max(self.limits["gain_db"] / 20 + 2, 3), gbw * 1e4
-
-
-def positive(name: str, value: Any, unit: str = "", *, or_zero: bool = False) -> float:
-    number = arguments.number(name, value, unit)
-    if number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} = {number:g} must be positive.")
-    if name in _PLAUSIBLE and number >= _PLAUSIBLE[name][0]:
-        _, unit, example = _PLAUSIBLE[name]
-        raise InputError(f"{name} = {number:g} is far too large. It is in {unit}, as in {example}.")
-    if name in ("gbw", "slew_rate") and number < 1:
-        raise InputError(f"{name} = {number:g} is far too small. m is milli; for mega, write M.")
-    return number
 
 
 def common_mode(value: Any, vdd: float) -> float:

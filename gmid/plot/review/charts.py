@@ -9,10 +9,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gmid.arguments import Floats
-from gmid.circuits import Analysis, summary
+from gmid.circuits import Analysis
 from gmid.circuits.analysis import curves, swing
 from gmid.circuits.analysis.curves import FREQUENCIES
 from gmid.circuits.analysis.edges import Step
+from gmid.circuits.report import summary
 from gmid.plot import output, style
 from gmid.quantities import Quantity
 

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from gmid import files, overwriting
 from gmid._version import __version__
-from gmid.circuits import Amplifier, Analysis, summary, verdict
+from gmid.circuits import Amplifier, Analysis
+from gmid.circuits.report import summary, verdict
 from gmid.plot.review.charts import charts
 
 _STYLE = """

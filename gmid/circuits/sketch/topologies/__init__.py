@@ -1,11 +1,11 @@
 """The bundled topologies. To add one, copy a file here, or pass its function to `design`."""
 
-from gmid.circuits.sketching.sketch import Topology
-from gmid.circuits.sketching.topologies.common_source import common_source
-from gmid.circuits.sketching.topologies.folded_cascode import folded_cascode
-from gmid.circuits.sketching.topologies.miller import miller
-from gmid.circuits.sketching.topologies.ota5t import ota5t
-from gmid.circuits.sketching.topologies.telescopic import telescopic
+from gmid.circuits.sketch.sketch import Topology
+from gmid.circuits.sketch.topologies.common_source import common_source
+from gmid.circuits.sketch.topologies.folded_cascode import folded_cascode
+from gmid.circuits.sketch.topologies.miller import miller
+from gmid.circuits.sketch.topologies.ota5t import ota5t
+from gmid.circuits.sketch.topologies.telescopic import telescopic
 
 TOPOLOGIES: dict[str, Topology] = {
     topology.__name__: topology

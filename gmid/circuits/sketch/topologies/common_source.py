@@ -1,4 +1,4 @@
-from gmid.circuits.sketching.sketch import Sketch
+from gmid.circuits.sketch.sketch import Sketch
 
 
 def common_source(c: Sketch) -> None:

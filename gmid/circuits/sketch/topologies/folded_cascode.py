@@ -1,4 +1,4 @@
-from gmid.circuits.sketching.sketch import Sketch
+from gmid.circuits.sketch.sketch import Sketch
 
 
 def folded_cascode(c: Sketch) -> None:

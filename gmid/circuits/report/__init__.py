@@ -1,0 +1,1 @@
+"""An analysis in words and tables: its faults, its warnings and its verdict."""
