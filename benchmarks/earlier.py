@@ -142,7 +142,7 @@ def ask(server: Any, task: str) -> float:
     return float(server.stdout.readline())
 
 
-def compare(versions: list[Version], rounds: int, kits: list[str]) -> dict[str, Any]:
+def compare(versions: list[Version], rounds: int, kits: list[str], only: str) -> dict[str, Any]:
     seconds = {"gmid size, first run": [version.command() for version in versions]}
     sizes = [sum(p.stat().st_size for p in v.cache.rglob("*") if p.is_file()) for v in versions]
     print("It leaves {:,} bytes in the earlier cache, and {:,} in this one.".format(*sizes))
@@ -150,7 +150,7 @@ def compare(versions: list[Version], rounds: int, kits: list[str]) -> dict[str, 
     with contextlib.ExitStack() as stack:
         servers = [stack.enter_context(version.start(kits)) for version in versions]
         names, _ = (server.stdout.readline().rstrip("\n") for server in servers)
-        for task in names.split("|"):
+        for task in (name for name in names.split("|") if only in name):
             seconds[task] = np.min([[ask(s, task) for s in servers] for _ in range(rounds)], 0)
     return seconds
 
@@ -162,6 +162,7 @@ def main() -> None:
     parser.add_argument("commit")
     parser.add_argument("--rounds", type=int, default=7, help="times that each task runs")
     parser.add_argument("--kit", action="append", default=[], help="an installed kit to time too")
+    parser.add_argument("--only", default="", help="text that a task's name must have")
     arguments = parser.parse_args()
     print(timing.hardware())
     with tempfile.TemporaryDirectory() as name:
@@ -169,7 +170,7 @@ def main() -> None:
         packed = subprocess.run(archive, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
         subprocess.run(["tar", "x"], cwd=folder, input=packed, check=True)
         versions = [Version(folder, folder / "earlier"), Version(ROOT, folder / "now")]
-        seconds = compare(versions, arguments.rounds, arguments.kit)
+        seconds = compare(versions, arguments.rounds, arguments.kit, arguments.only)
     rows = [[task, f"{a:.3f}", f"{b:.3f}", f"{a / b:.2f}×"] for task, (a, b) in seconds.items()]
     timing.print_table("Seconds", ["", arguments.commit, "now", "as fast"], rows)
 
