@@ -157,7 +157,7 @@ _DECLARED = (
         "",
         "σID",
         "relative standard deviation of one device's current",
-        formula=lambda p: p.idvar**0.5 / p.id,
+        formula=lambda p: p.idvar**0.5 / abs(p.id),
         logarithmic=True,
     ),
     Quantity(
@@ -165,7 +165,7 @@ _DECLARED = (
         "V",
         "σVT",
         "standard deviation of one device's VGS at a given current",
-        formula=lambda p: p.idvar**0.5 / p.gm,
+        formula=lambda p: p.idvar**0.5 / abs(p.gm),
         logarithmic=True,
     ),
 )

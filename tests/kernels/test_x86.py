@@ -37,6 +37,7 @@ vpbroadcastw xmm0, xmm2; vpextrb eax, xmm1, 11; vpextrd eax, xmm1, 3; vpinsrd xm
 vblendpd ymm0, ymm1, ymm2, 5; vpblendd ymm0, ymm1, ymm2, 0x3a; vblendvpd ymm0, ymm1, ymm2, ymm0
 vmovmskpd eax, ymm1; vpmovmskb eax, xmm1; vtestpd ymm1, ymm2 | sete al; vpandn ymm0, ymm1, ymm2
 vpcmpeqd ymm0, ymm1, ymm1; vpcmpgtd ymm0, ymm1, ymm2; vpaddw ymm0, ymm1, ymm2; vpsllq ymm0, ymm1, 9
+vpshufb ymm0, ymm1, ymm2; vpalignr ymm0, ymm1, ymm2, 5; vpunpckhbw xmm0, xmm1, xmm2
 vpsrad xmm0, xmm1, 31; vpacksswb ymm0, ymm1, ymm2; vpmovzxwd ymm0, xmm1; vpmovsxdq xmm0, xmm1
 """
 # These run on symbols. SSE's keep the upper half of ymm0, which the reader does not model.

@@ -168,6 +168,21 @@ def test_a_users_bsim3_runs_on_lanes_and_an_edited_card_is_not_stale(tmp_path, b
         assert_agrees(gmid.load_model(card, "nch"), 11, 300)
 
 
+@pytest.mark.parametrize(
+    "switches",
+    ["igcmod=1 igbmod=1", "rdsmod=1 rdw=100 rsw=100", "rgatemod=1 rbodymod=1 tnoimod=1 capmod=1"],
+)
+def test_a_users_bsim4_runs_on_lanes_with_its_switches(tmp_path, switches):
+    card = f".model nch nmos level=54 version=4.8 toxe=3n vth0=0.4 rsh=7 {switches}\n"
+    (tmp_path / "n.lib").write_text(card)
+    assert_agrees(gmid.load_model(tmp_path / "n.lib", "nch"), 12, 300)
+
+
+def test_a_sigma_is_not_negative_where_leakage_turns_the_current():
+    point = gmid.load_model("ihp-sg13g2:nmos").evaluate(L="0.5u", W="5u", vgs=0.8, vds=0)
+    assert point.id < 0 < min(point.sigma_id, point.sigma_vt)
+
+
 def test_a_bin_with_other_switches_runs_on_the_scalar_code(tmp_path, both):
     cards = (
         f".model nch.{k} nmos level=54 version=4.8 vth0=0.{k + 3} mobmod={int(k == 3)} "

@@ -34,7 +34,7 @@ def errors(found: Floats, expected: Floats) -> Floats:
     scales[:CONDUCTANCES] += current
     scales[CONDUCTANCES:CAPACITANCES] += _NEGLIGIBLE * conductance + _LEAKAGE
     scales[CAPACITANCES:THERMAL] = scales[CAPACITANCES + (TERMINALS + 1) * GATE]
-    scales[[FLICKER, FLICKER + 1, GATE_NOISE]] += _NEGLIGIBLE * thermal + _SILENCE
+    scales[[THERMAL, FLICKER, FLICKER + 1, GATE_NOISE]] += _NEGLIGIBLE * thermal + _SILENCE
     scales[VARIABLES:GATE_NOISE] += current
     scales[INDUCED_A:INDUCED_B] += np.sqrt(_NEGLIGIBLE * thermal + _SILENCE)
     scales[INDUCED_B:INDUCED_TAU] = scales[INDUCED_B:INDUCED_TAU].max(axis=0)

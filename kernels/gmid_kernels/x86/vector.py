@@ -114,6 +114,10 @@ def _by_indices(indices: Vector, elements: Vector, _: int) -> Vector:
     return [of_bits(lambda k: elements[k % len(elements)], index) for index in indices]
 
 
+def _bytes_picked(elements: Vector, indices: Vector, _: int) -> Vector:
+    return [of_bits(lambda k: 0 if k & 0x80 else elements[k & 15], index) for index in indices]
+
+
 def _sign(state: State, word: Word, size: int = 8) -> Word:
     return of_bits(lambda bits: bits >> (8 * size - 1), state.settled(word))
 
@@ -266,6 +270,10 @@ INSTRUCTIONS: dict[str, Handler] = {
     **_named("pshufd permilps", _by_halves(4, lambda _, b, k: _picked(b, k))),
     "pshuflw": _by_halves(2, lambda _, b, k: _picked(b, k) + b[4:]),
     "pshufhw": _by_halves(2, lambda _, b, k: b[:4] + _picked(b[4:], k)),
+    "pshufb": _by_halves(1, _bytes_picked),
+    "palignr": _by_halves(1, lambda a, b, k: (b + a + [0] * k)[k : k + 16]),
+    **{"punpcklbw": _by_halves(1, _interleaved(0)), "punpckhbw": _by_halves(1, _interleaved(1))},
+    **{"punpcklwd": _by_halves(2, _interleaved(0)), "punpckhwd": _by_halves(2, _interleaved(1))},
     "pslldq": _by_halves(1, lambda _, b, k: ([0] * k + b)[:16]),
     "psrldq": _by_halves(1, lambda _, b, k: (b + [0] * k)[k:]),
     **_named("permq permpd", _whole(8, lambda _, b, k: _picked(b, k))),
