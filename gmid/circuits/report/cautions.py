@@ -17,7 +17,7 @@ HEAVY_PEAKING = 3.0  # dB, which a phase margin of about 42° gives
 GAIN_ERROR = 0.05
 COMMON_MODE_SHIFT = 0.03  # of the supply
 
-_LIGHT_DAMPING = 0.15
+_RINGING_DAMPING = 0.15
 _IDLE = 300
 
 
@@ -44,7 +44,7 @@ def _ringing(analysis: "Analysis") -> Iterator[str]:
             f"or {10 ** (peaks[worst] / 20):.3g} times{rings * bool(poles[worst].imag)}. "
             "Compensate it further, and limit peaking_db or gain_margin_db."
         )
-    elif (is_light := damping < _LIGHT_DAMPING).any():
+    elif (is_light := damping < _RINGING_DAMPING).any():
         worst = int(np.argmin(damping))
         yield (
             f"It rings {where(solution, is_light, worst)}: a pole near "

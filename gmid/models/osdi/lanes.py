@@ -12,10 +12,9 @@ from gmid.models.osdi.instances import MOST_INSTANCES, Instances, Sizes
 from gmid.models.osdi.requests import Indices, Outputs, Sweeps
 from gmid_kernels import entries
 from gmid_kernels.constants import ZERO_CELSIUS
+from gmid_kernels.lanes.program import aligned_zeros
 from gmid_kernels.native.code import Code
 from gmid_kernels.osdi_lanes import layout
-
-_ALIGNMENT = 64
 
 
 class NoLanesError(Exception):
@@ -44,12 +43,11 @@ class OnLanes:
 
     def __init__(self, program: Program, sizes: Sizes) -> None:
         self._program, self._sizes = program, sizes
-        self.copies, self.described = sizes.copies, sizes.described
         self._devices = device_inputs(sizes)
         self._cards = program.rows[sizes.keys]
         record = program.record[0]
         rows = (record[name] for name in ("rows", "set_up_rows", "device_rows"))
-        self._memories = [_aligned(count * layout.VECTORS * layout.LANES) for count in rows]
+        self._memories = [aligned_zeros(count * layout.VECTORS * layout.LANES) for count in rows]
         self._workspace = workspace = np.zeros(1, layout.WORKSPACE)
         for name, memory in zip(("tile", "set_up_tile", "devices"), self._memories, strict=True):
             workspace[name] = memory.ctypes.data
@@ -62,7 +60,7 @@ class OnLanes:
         records["address"] = [row.ctypes.data for row in out]
         records["is_single"] = [row.dtype == np.float32 for row in out]
         program = self._program
-        devices = self._devices, self.copies, program.cards, self._cards.clip(0)
+        devices = self._devices, self._sizes.copies, program.cards, self._cards.clip(0)
         points = (np.ascontiguousarray(own) for own in sweeps)
         count = entries.evaluate_osdi_lanes(
             program.record,
@@ -99,8 +97,3 @@ def device_inputs(sizes: Sizes) -> Floats:
     inputs[layout.KELVIN] = sizes.inputs[TEMPERATURE] + ZERO_CELSIUS
     inputs[layout.FINGERS], inputs[layout.CONDITIONS :] = sizes.inputs[FINGERS], sizes.values
     return inputs
-
-
-def _aligned(count: int) -> Floats:
-    raw = np.zeros(count + _ALIGNMENT // 8)
-    return raw[-raw.ctypes.data % _ALIGNMENT // 8 :][:count]

@@ -22,6 +22,12 @@ GRID_IN_SINGLE = Form(lanes=128, on_grid=True, single=True, stores_single=True)
 _ALIGNMENT = 64
 
 
+def aligned_zeros(count: int) -> NDArray[np.float64]:
+    """Memory for a tile, on the boundary that vector loads need."""
+    raw = np.zeros(count + _ALIGNMENT // 8)
+    return raw[-raw.ctypes.data % _ALIGNMENT // 8 :][:count]
+
+
 class Program(NamedTuple):
     source: Source
     card: tuple[float, ...]
@@ -30,8 +36,7 @@ class Program(NamedTuple):
         """The address of its code, and a new tile that holds its card."""
         code = _loaded(self.source, form)
         rows = -(-code.size // (8 * form.lanes))
-        raw = np.zeros(rows * form.lanes + _ALIGNMENT // 8)
-        floats = raw[-raw.ctypes.data % _ALIGNMENT // 8 :][: rows * form.lanes]
+        floats = aligned_zeros(rows * form.lanes)
         floats[tile.CARD * form.lanes :][: len(self.card)] = self.card
         return code.address, floats.reshape(rows, form.lanes)
 
