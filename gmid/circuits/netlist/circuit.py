@@ -54,6 +54,21 @@ class Element:
 
 
 @dataclass(frozen=True)
+class KitPart:
+    """A kit's resistor, capacitor, bipolar transistor or diode."""
+
+    name: str
+    device: str
+    """Its name in the kit."""
+    nodes: tuple[str, ...]
+    arguments: tuple[tuple[str, Value], ...] = ()
+    """What its line passes to the kit's subcircuit or card, in the library's units."""
+    m: Value = 1
+    """Real copies in parallel, each with its own mismatch."""
+    place: str = ""
+
+
+@dataclass(frozen=True)
 class Circuit:
     name: str
     transistors: tuple[Transistor, ...]

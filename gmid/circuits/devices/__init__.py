@@ -1,0 +1,1 @@
+"""Groups of like devices, each of which loads its currents, charges, Jacobians and noise."""
