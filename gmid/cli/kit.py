@@ -1,5 +1,6 @@
 """`gmid kit install` and `gmid kit list`."""
 
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,7 +43,7 @@ def list_kits(
     name: Annotated[str | None, typer.Argument(metavar="[KIT]", help=_NAMES)] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show kits with their devices, corners, supplies and size limits."""
+    """Show kits with their transistors, other parts, corners, supplies and size limits."""
     from gmid.models.kits import description
 
     kits = [description.named(name)] if name else list(description.built_in().values())
@@ -55,8 +56,9 @@ def list_kits(
 
 def _facts(kit: "Kit") -> dict[str, Any]:
     from gmid.models.kits import copies
+    from gmid.models.kits.parts import FAMILIES
 
-    copy = next(copies.present(kit), None)
+    copy, catalogue = next(copies.present(kit), None), kit.catalogue
     return {
         "title": kit.title,
         "copy": copy and str(copy),
@@ -66,6 +68,12 @@ def _facts(kit: "Kit") -> dict[str, Any]:
             one.name: {"aliases": one.aliases, "vdd": one.vdd, "L": one.lengths, "W": one.widths}
             for one in kit.devices
         },
+        "parts": {one.name: {"kind": one.kind, "aliases": one.aliases} for one in catalogue.parts},
+        "part_corners": {
+            f"{family}_corner": catalogue.corners(family)
+            for family in dict.fromkeys(FAMILIES[one.kind] for one in catalogue.parts)
+        },
+        "passives": {kind: passive.part for kind, passive in catalogue.passives.items()},
     }
 
 
@@ -86,4 +94,24 @@ def _text(name: str, facts: dict[str, Any]) -> str:
     if facts["grid"]:
         lines.append(f"  layout grid: {engineering(facts['grid'], 'm')}")
     table = columns([[printable(cell) for cell in row] for row in rows], "  ")
-    return "\n".join([*map(printable, lines), table])
+    return "\n".join([*map(printable, lines), table, *_parts(facts)])
+
+
+def _parts(facts: dict[str, Any]) -> list[str]:
+    by_kind: dict[str, list[str]] = {}
+    for name, part in facts["parts"].items():
+        aliases = [
+            *part["aliases"],
+            *(k for k, drawn in facts["passives"].items() if drawn == name),
+        ]
+        called = f" ({', '.join(aliases)})" if aliases else ""
+        by_kind.setdefault(f"{part['kind']}s", []).append(name + called)
+    for family, meanings in facts["part_corners"].items():
+        by_kind[family] = [] if meanings else ["none; these parts follow the other corners"]
+        for common in dict.fromkeys(meanings.values()):
+            others = [name for name, meant in meanings.items() if name != meant == common]
+            by_kind[family].append(f"{common} ({', '.join(others)})" if others else common)
+    lines = (printable(f"{title}: {', '.join(names)}") for title, names in by_kind.items())
+    return [
+        textwrap.fill(line, 100, initial_indent="  ", subsequent_indent="    ") for line in lines
+    ]

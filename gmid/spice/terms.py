@@ -111,7 +111,8 @@ class Program:
             self.steps.append(step)
         return self._numbers[step]
 
-    def _needed(self, results: tuple[int, ...]) -> list[int]:
+    def needed(self, results: tuple[int, ...]) -> list[int]:
+        """The steps that lead to these, in order."""
         if results not in self._needs:
             needed = set(results)
             for number in range(max(results, default=-1), -1, -1):
@@ -121,7 +122,7 @@ class Program:
         return self._needs[results]
 
     def inputs_of(self, results: Iterable[int]) -> list[str]:
-        steps = (self.steps[number] for number in self._needed(tuple(results)))
+        steps = (self.steps[number] for number in self.needed(tuple(results)))
         return [step[0] for step in steps if len(step) == 1 and isinstance(step[0], str)]
 
     def run(self, results: Iterable[int], inputs: Mapping[str, Any]) -> list[Any]:
@@ -139,7 +140,7 @@ class Program:
     def _listing(self, results: tuple[int, ...]) -> _Listing:
         if results not in self._listings:
             listing = _Listing({}, [], [])
-            for number in self._needed(results):
+            for number in self.needed(results):
                 head, *operands = self.steps[number]
                 if operands:
                     listing.operations.append((number, OPERATIONS[head], operands))

@@ -16,4 +16,9 @@ set_up_osdi = Kernel("the set-up of compiled models", "gmid_kernels.osdi.kernels
 evaluate_osdi = Kernel("the evaluation of compiled models", "gmid_kernels.osdi.kernels:EVALUATE")
 evaluate_osdi_lanes = Kernel("the loop over a kit's lanes", "gmid_kernels.osdi_lanes.driver:ENTRY")
 
+set_up_parts = Kernel("the set-up of a kit's parts", "gmid_kernels.parts.modules:SET_UP")
+load_parts = Kernel("the evaluation of a kit's parts", "gmid_kernels.parts.modules:LOAD")
+noise_of_parts = Kernel("the noise of a kit's parts", "gmid_kernels.parts.modules:LOAD_NOISE")
+load_branches = Kernel("a kit's resistors and capacitors", "gmid_kernels.parts.branches:LOAD")
+
 respond = Kernel("the circuit solver", "gmid_kernels.circuits.kernels:ENTRY")

@@ -24,7 +24,7 @@ _WORTH_KEEPING = 50_000  # bytes of library
 def _own_sources() -> list[list[int]]:
     """gmid's own code decides what an entry holds, so a change to it makes them all stale."""
     package = Path(__file__).parents[2]
-    folders = ("spice", "models", "models/cards", "models/osdi")
+    folders = ("spice", "models", "models/cards", "models/osdi", "models/parts")
     return [files.stamp(p) for name in folders for p in sorted((package / name).glob("*.py"))]
 
 

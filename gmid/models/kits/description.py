@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from gmid import arguments, files, toml
 from gmid.errors import InputError, UnknownNameError, suggest
+from gmid.models.kits import parts
 
 _BUILT_IN = Path(__file__).parent
 _SUPPLY_TOLERANCE = 1.1
@@ -21,6 +22,7 @@ _KIT = {
     **{"title": str, "grid": object, "prefix": str, "wheel": dict, "pdk_root": list},
     **dict.fromkeys(("preamble", "multipliers", "ignore"), list[str]),
     **dict.fromkeys(("corners", "params", "mismatch", "junctions", "defaults", "devices"), dict),
+    **parts.KEYS,
 }
 
 
@@ -71,6 +73,8 @@ class Kit:
     """For a private kit: its files, relative to this description."""
     pdk_root: tuple[Place, ...]
     wheel: Wheel | None
+    catalogue: parts.Catalogue
+    """Its parts other than MOS transistors."""
 
     @property
     def name(self) -> str:
@@ -133,6 +137,7 @@ def _kit(path: Path, data: Mapping[str, Any]) -> Kit:
         beside=Place(data.get("models", "."), data.get("verilog_a")) if is_beside else None,
         pdk_root=pdk_root,
         wheel=wheel,
+        catalogue=parts.read(data),
     )
 
 

@@ -300,11 +300,15 @@ def _said() -> str:
     return f' It says: "{said}".' if said else ""
 
 
+def simulator_parameters() -> list[int]:
+    """The addresses that make up OSDI's OsdiSimParas."""
+    return [ctypes.addressof(table) for table in (_NAMES, _VALUES, _NO_TEXTS, _NO_TEXTS)]
+
+
 @functools.cache
 def _blank_work() -> NDArray[np.void]:
     work = np.zeros(1, records.WORK)
-    tables = (_NAMES, _VALUES, _NO_TEXTS, _NO_TEXTS)
-    work["simulator_parameters"] = [ctypes.addressof(table) for table in tables]
+    work["simulator_parameters"] = simulator_parameters()
     for name in ("follows", "reaches"):
         work[name][0, : records.TERMINALS] = np.eye(records.TERMINALS)
     return work
