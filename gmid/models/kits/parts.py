@@ -20,6 +20,7 @@ _SET: dict[str, Any] = {
     **dict.fromkeys(("corners", "aliases", "areas"), dict),
     **dict.fromkeys(("names", "ignore"), list[str]),
 }
+_CORNER_FILES: dict[str, Any] = {**dict.fromkeys(COMMON_CORNERS, list[str]), "aliases": dict}
 _PASSIVE = {"part": str, "width": str, "length": str, "unit": object, "W": list, "L": list}
 
 
@@ -57,8 +58,8 @@ class Passive(NamedTuple):
 class Catalogue:
     parts: tuple[Part, ...]
     passives: Mapping[str, Passive]
-    corner_files: Mapping[str, Mapping[str, str]]
-    """By family and corner: a file of parameters that is read after the transistors' section."""
+    corner_files: Mapping[str, Mapping[str, Any]]
+    """By family and corner: files whose parameters replace those of the transistors' section."""
     unsupported: Mapping[str, str]
     """Why gmid lacks the parts whose names match each pattern."""
 
@@ -68,9 +69,8 @@ class Catalogue:
         for part in self.parts:
             if FAMILIES[part.kind] == family:
                 meanings |= {section.lower(): common for common, section in part.corners.items()}
-        files = self.corner_files.get(family, {})
-        for name, file in files.items():
-            meanings[name] = next(common for common in COMMON_CORNERS if files[common] == file)
+        if family in self.corner_files:
+            meanings |= {"tt": "tt", **self.corner_files[family].get("aliases", {})}
         return {**{name: name for name in COMMON_CORNERS}, **meanings} if meanings else {}
 
 
@@ -80,9 +80,11 @@ def read(data: Mapping[str, Any]) -> Catalogue:
     passives = toml.checked("[passives]", data.get("passives", {}), kinds)
     files = toml.checked("[corner_files]", data.get("corner_files", {}), {"res": dict, "cap": dict})
     for family, table in files.items():
-        _texts(f"[corner_files.{family}]", table, *COMMON_CORNERS)
-        if set(table.values()) != {table[common] for common in COMMON_CORNERS}:
-            raise InputError(f"Each file of [corner_files.{family}] must be that of tt, ss or ff.")
+        toml.checked(f"[corner_files.{family}]", table, _CORNER_FILES, COMMON_CORNERS)
+        if any(meant not in COMMON_CORNERS for meant in table.get("aliases", {}).values()):
+            raise InputError(
+                f"Each of the aliases of [corner_files.{family}] must be tt, ss or ff."
+            )
     return Catalogue(
         parts,
         {kind: _passive(kind, table, parts) for kind, table in passives.items()},
@@ -135,5 +137,5 @@ def _passive(kind: str, table: Any, parts: tuple[Part, ...]) -> Passive:
     return Passive(data["part"], data["width"].lower(), data["length"].lower(), unit, *spans)
 
 
-def _texts(owner: str, table: Mapping[str, Any], *required: str) -> dict[str, str]:
-    return toml.checked(owner, table, dict.fromkeys((*table, *required), str), required)
+def _texts(owner: str, table: Mapping[str, Any]) -> dict[str, str]:
+    return toml.checked(owner, table, dict.fromkeys(table, str))

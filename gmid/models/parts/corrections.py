@@ -34,6 +34,8 @@ def of(element: Element, line: Line, scale: float) -> Correction | None:
     letter = element.name[0].lower()
     if letter == "d":
         return of_diode(line, scale)
+    if letter == "q":
+        return _bipolar(element, line)
     value = element.parts.fields.get(letter)
     if letter not in "rc" or value is None:
         return None
@@ -50,6 +52,15 @@ def of_diode(line: Line, scale: float) -> Correction | None:
     for field in reversed([f for f in line.card.own_fields if f.name in faults]):
         text = text[: text.rindex(field.spelling, 0, field.start)] + text[field.stop :]
     return Correction(line.card.statement, text, ", and ".join(faults.values()))
+
+
+def _bipolar(element: Element, line: Line) -> Correction | None:
+    """Without flicker noise, the area of a Gummel-Poon transistor is a number of copies."""
+    fields, card = element.parts.fields, line.card_values()
+    if fields.keys() - {"dtemp"} != {"area"} or card.get("level", 1) != 1 or card.get("kf", 0):
+        return None
+    text = re.sub(r"\barea(?=\s*=)", "m", element.statement.text, flags=re.I)
+    return Correction(element.statement, text, "multiplies its reverse current by its area twice")
 
 
 def renamed(definition: str) -> str:

@@ -29,6 +29,7 @@ def instance_lines(
     given = {argument: float(inputs[argument]) for argument in model.arguments}
     declared = [one for one in model.kit.multipliers if one in flattened.parameters]
     names = [name]
+    # ngspice would apply m twice to a corrected capacitor: where it senses, and where it drives.
     if m != 1 and (declared or not model.random_variables) and not flattened.corrections:
         given |= {one: m * given.get(one, 1.0) for one in dict.fromkeys(["m", *declared])}
     elif m != 1:
@@ -78,7 +79,7 @@ def library_lines(
         libraries.append(
             f".lib {library_path(path)} {section.name}" if section.name else _include(Path(path))
         )
-        corner_files += map(_include, section.corner_files)
+        corner_files += (line for file in section.corner_files for line in _parameters(file))
         settings |= {**kit.params, **(kit.mismatch_params if mismatch else {})}
     # Of two definitions of a parameter, the last counts.
     reads = [line for line in transistors if not line.startswith(".param")]
@@ -90,6 +91,14 @@ def library_lines(
 
 def _include(path: Path) -> str:
     return f".include {quoted(str(path.absolute()))}"
+
+
+def _parameters(path: Path) -> list[str]:
+    """Lines that set a file's parameters, and define none of its subcircuits a second time."""
+    top = sections.corner_file(path).scopes[0]
+    if not (top.subcircuits or top.cards):
+        return [_include(path)]
+    return [one.field.statement.text for named in top.definitions.values() for one in named]
 
 
 def compiled_code(models: Iterable[PartModel]) -> dict[str, Path]:

@@ -146,8 +146,7 @@ class Flattener:
 
     def _line(self, element: Element, values: Values) -> Line:
         letter, fields = element.name[0].lower(), dict(element.parts.fields)
-        # OFF only says where ngspice's search for the operating point starts.
-        words = [word for word in element.parts.words[1:] if word.text.lower() != "off"]
+        words = element.parts.words[1:]
         if letter not in "rcdqnx" or len(words) < 2:
             raise element.place.error(
                 f"{self._part.name} holds {clipped(element.name)}, and gmid models only resistors, "

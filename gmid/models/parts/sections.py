@@ -32,9 +32,10 @@ def section_of(kit: Kit, part: Part, corners: Corners) -> Section:
     mos = corners.mos or next(iter(kit.corners), None)
     # Where no corner is asked for, the section stands, since it may be one such as ss_hh.
     replacing = tuple(
-        folder / by_corner[common[family]]
+        folder / file
         for family, by_corner in kit.catalogue.corner_files.items()
         if getattr(corners, family)
+        for file in by_corner[common[family]]
     )
     return Section(folder / part.library, mos and kit.corners.get(mos.lower(), mos), replacing)
 
@@ -60,10 +61,19 @@ def with_mismatch(kit: Kit, section: Section) -> Section:
     return section._replace(name=name) if is_apart else section
 
 
+def corner_file(path: Path) -> Deck:
+    return _corner_file(path, tuple(files.stamp(path)))
+
+
+@functools.lru_cache(maxsize=16)
+def _corner_file(path: Path, stamp: tuple[int, ...]) -> Deck:
+    return Deck(path, None)
+
+
 def replaced_parameters(kit: Kit, section: Section) -> tuple[dict[str, Value], list[Deck]]:
     """The values that a section's corner files set, and those files."""
     base = Values(deck(kit, section), kit.params)
-    decks = [Deck(path, None) for path in section.corner_files]
+    decks = [corner_file(path) for path in section.corner_files]
     replaced: dict[str, Value] = {}
     for file in decks:
         file.judge.dialects = base.deck.judge.dialects
