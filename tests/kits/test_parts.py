@@ -231,6 +231,7 @@ def test_parts_are_found_by_any_of_their_names():
     described = loading.find("sky130", "sky130_fd_pr__pnp_05v5_W3p40L3p40")
     assert (described.kind, described.pins) == ("bipolar", ("c", "b", "e"))
     assert "mult" in described.parameters
+    assert loading.find("gf180", "ppolyf_u_1k_corrected").name == "ppolyf_u_1k"
     assert loading.find("gf180", "nmos_3p3") is None
     assert loading.find("generic180", "resistor") is None
     typical = loading.load("gf180", "resistor", None, POLY)

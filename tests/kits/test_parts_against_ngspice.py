@@ -54,19 +54,21 @@ def errors(ours, theirs):
     return result
 
 
-def assert_agreement(kit, chosen, references, corners, temp, draws=None):
+def assert_agreement(kit, chosen, references, corners, temp, draws=None, corrected=True):
     misses = []
     for case, theirs in zip(chosen, references, strict=True):
         (ours,) = in_gmid(kit, case, [(corners, temp)], draws)
         misses += [
             f"{case.device} {case.bias}: {name} {error:.1e}"
             for name, error in errors(ours, theirs).items()
-            if not error <= tolerance(kit, case, name)
+            if not error <= tolerance(kit, case, name, corrected)
         ]
     assert not misses, "\n".join(misses)
 
 
-def tolerance(kit, case, quantity):
+def tolerance(kit, case, quantity, corrected):
+    if corrected and case.device.startswith("mim_"):
+        return 6e-5  # their voltage coefficients, which only the kit's own subcircuits have
     if "npn13" in case.device and quantity in ("flicker", "white"):
         return 0.02  # ngspice's VBIC has more thermal noise than its resistors give
     if "npn13" in case.device and quantity == "at 1 GHz":
@@ -107,7 +109,7 @@ def test_corrections_change_only_what_ngspice_misreads(tmp_path, kit):
     chosen = [case for case in cases(kit, temp) if case.model(kit).flattened.corrections]
     lines = head(kit, copied(kit, tmp_path, edit), 1)
     references = simulated(kit, lines, chosen, temp, corrected=False, noise=False)
-    assert_agreement(kit, chosen, references, CORNERS[1], temp)
+    assert_agreement(kit, chosen, references, CORNERS[1], temp, corrected=False)
 
 
 @pytest.mark.parametrize(
@@ -144,7 +146,7 @@ def test_corrected_capacitors_run_a_transient_and_hold_the_same_charge():
         ]
         commands = ["option gmin=1e-15", "tran 1n 1.1u", "print v(a)[length(time)-1]"]
         ((volts,),) = ngspice_bench.run(lines, commands).values()
-        assert volts.real == pytest.approx(3.0, rel=1e-4 if "moscap" in device else 1e-5)
+        assert volts.real == pytest.approx(3.0, rel=1e-4)
 
 
 @pytest.mark.parametrize(

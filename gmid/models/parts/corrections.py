@@ -143,14 +143,18 @@ def _capacitor(element: Element, line: Line, value: Field) -> Correction | None:
         return None
     name, ends = element.name, " ".join(line.nodes)
     excess = f"({_bare(value)}-{PROBE.sub('0', _bare(value))})"
-    text = [
-        *_linear(element, value),
+    sensing = [
         f"e{name}_copy {name}_copy 0 {ends} 1",
         f"v{name}_sense {name}_copy {name}_sense 0",
         f"{name}_sense {name}_sense 0 {_SENSING_FARADS}",
         f"b{name}_excess {ends} i={{i(v{name}_sense)*{excess}/{_SENSING_FARADS}}}",
     ]
-    fault = 'may stop a transient at "Timestep too small"'
+    text, fault = _linear(element, value), 'may stop a transient at "Timestep too small"'
+    # A MIM capacitor's polynomial is some ppm/V, and only without it is a transient sure to run.
+    if calculus.polynomial(line.parameters["c"], VOLTAGES[0]) is None:
+        text += sensing
+    else:
+        fault += ". In the decks that gmid writes it has no voltage coefficients"
     return Correction(element.statement, "\n".join(text), fault)
 
 

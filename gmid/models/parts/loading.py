@@ -14,7 +14,7 @@ from gmid.models.kits.description import Kit
 from gmid.models.kits.parts import Kind, Part, Passive
 from gmid.models.osdi import binaries
 from gmid.models.osdi.binaries import Binary
-from gmid.models.parts import flattening, sections
+from gmid.models.parts import corrections, flattening, sections
 from gmid.models.parts.corners import Corners, kit_of
 from gmid.models.parts.flattened import Flattened
 from gmid.models.parts.lines import INPUTS
@@ -82,7 +82,7 @@ def load(
 
 
 def _part(kit: Kit, name: str) -> Part | None:
-    name = name.lower().removeprefix(kit.prefix.lower())
+    name = name.lower().removeprefix(kit.prefix.lower()).removesuffix(corrections.SUFFIX)
     if name in kit.catalogue.passives:
         name = kit.catalogue.passives[name].part.lower()
     for part in kit.catalogue.parts:
