@@ -10,9 +10,11 @@ import os
 import tempfile
 from pathlib import Path
 
-from gmid.circuits import Analysis, spec_file
-from gmid.circuits.netlist.circuit import GROUND, PINS
-from gmid.circuits.verification import decks, runs
+from gmid.circuits import Analysis
+from gmid.circuits.backends import decks, runs
+from gmid.circuits.blocks.amplifier import spec_file, verification
+from gmid.circuits.blocks.amplifier.pins import PINS
+from gmid.circuits.netlist.circuit import GROUND
 from gmid.simulators import ngspice
 from timing import best_times, hardware, print_table
 
@@ -21,7 +23,7 @@ BUFFER = Path(__file__).parent.parent / "examples" / "buffer_by_hand.toml"
 
 def least_decks(analysis: Analysis) -> list[decks.Deck]:
     solution, found = analysis.solution, []
-    for indices in runs.batches(solution):
+    for indices in runs.batches(solution.at):
         composer, bench = decks.Composer(solution, indices[0]), solution.closed_bench
         composer.add("", bench, decks.start_of(solution, indices[0]))
         composer.excite("", bench.stimuli["signal"])
@@ -62,7 +64,7 @@ def beside_ngspice(spec: spec_file.Specification, folder: Path) -> None:
     contestants = {
         "gmid, every figure": lambda: Analysis(spec),
         "ngspice, the least": lambda: [ngspice.run(*deck[:2], folder) for deck in least],
-        "ngspice, the same benches": lambda: runs.small_signal(analysis.solution, shown=False),
+        "ngspice, the same benches": lambda: verification.responses(analysis.solution, shown=False),
     }
     times = best_times(contestants, rounds=3)
     rows = [

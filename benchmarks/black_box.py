@@ -22,7 +22,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from gmid.arguments import Floats
-from gmid.circuits.specification import Specification
+from gmid.circuits.blocks.amplifier.spec_file import Specification
 from gmid.simulators import ngspice
 from gmid.simulators.raw import read_raw
 

@@ -26,10 +26,9 @@ import black_box
 from amplifier import least_decks
 from black_box import Bench, Buffer, Outcome, Size
 from gmid.arguments import Floats
-from gmid.circuits import Analysis, analyse, spec_file
-from gmid.circuits.analysis import figures
-from gmid.circuits.netlist.conditions import Conditions
-from gmid.circuits.verification import runs
+from gmid.circuits import Analysis, analyse
+from gmid.circuits.blocks.amplifier import spec_file, verification
+from gmid.circuits.study.conditions import Conditions
 from gmid.simulators import ngspice
 from gmid.units import engineering
 from timing import best_times, hardware, print_table
@@ -48,7 +47,9 @@ BINDING = (
 
 
 def binding_conditions(at: Conditions) -> list[int]:
-    every = list(zip(at.corner, at.temp, at.vdd, at.vcm, strict=True))
+    every = [
+        (at.corners_at(k).mos, at["temp"][k], at["vdd"][k], at["vcm"][k]) for k in range(len(at))
+    ]
     return [every.index(condition) for condition in BINDING]
 
 
@@ -79,15 +80,13 @@ def analysis_of(buffer: Buffer, folder: Path) -> Analysis:
 
 def verdict(analysis: Analysis) -> list[str]:
     """The nominal current, two figures that no limit holds, and each limit that is missed."""
-    solution = analysis.solution
-    responses = runs.small_signal(solution, shown=False)
-    simulated = figures.measure(responses, solution.circuit, solution.at, solution.setup)
+    simulated = verification.simulate_figures(analysis.solution, shown=False)
     found: dict[str, Floats] = analysis.figures | simulated
     missed = list(analysis.faults)
     for name, limit in analysis.limits.items():
         margins = limit.margins(found[name])
         if margins.min() < 0:
-            missed.append(f"{name} {figures.formatted(name, found[name][np.argmin(margins)])}")
+            missed.append(f"{name} {limit.measure.formatted(found[name][np.argmin(margins)])}")
     return [
         engineering(found["current"][0], "A"),
         engineering(found["saturation_margin"].min(), "V", 2),
@@ -100,7 +99,7 @@ def print_passes(analysis: Analysis, gmid_seconds: float, folder: Path, rounds: 
     least = least_decks(analysis)
     passes = {
         "the least": lambda: [ngspice.run(*deck[:2], folder) for deck in least],
-        "gmid's benches": lambda: runs.small_signal(analysis.solution, shown=False),
+        "gmid's benches": lambda: verification.responses(analysis.solution, shown=False),
     }
     rows = [
         [name, f"{seconds:.2f} s", f"{gmid_seconds / seconds:.2f}"]

@@ -20,7 +20,8 @@ class Files(NamedTuple):
 
 def run(path: Path, seed: int, draws: int | None, wanted: Files, as_json: bool) -> None:
     """A design that misses its limits is shown and written like any other, and then is an error."""
-    from gmid.circuits import Analysis, Design, sizing, spec_file
+    from gmid.circuits import Analysis, Design
+    from gmid.circuits.blocks.amplifier import design, spec_file
     from gmid.simulators import ngspice
 
     spec = spec_file.read(path)
@@ -29,7 +30,7 @@ def run(path: Path, seed: int, draws: int | None, wanted: Files, as_json: bool) 
             overwriting.check(own)
         if draws is not None:
             ngspice.require()
-    analysis = sizing.nearest(spec, seed, progress=True) if spec.free else Analysis(spec)
+    analysis = design.nearest(spec, seed, progress=True) if spec.free else Analysis(spec)
     try:
         written = analysis.write_netlist(wanted.netlist) if wanted.netlist else []
         written += write(analysis, wanted.subcircuit, None)  # so that a failed check loses nothing
@@ -44,7 +45,7 @@ def run(path: Path, seed: int, draws: int | None, wanted: Files, as_json: bool) 
     for own in () if as_json else written:
         print(printable(f"Wrote {own}"))
     if isinstance(analysis, Design):
-        sizing.check_met(analysis)
+        design.check_met(analysis)
 
 
 def write(analysis: "Analysis", subcircuit: Path | None, datasheet: Path | None) -> list[Path]:

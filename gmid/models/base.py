@@ -80,6 +80,8 @@ class Model(ABC):
     """The quantities that a table holds by default."""
     outputs: tuple[str, ...]
     """All that `compute` can give."""
+    circuit_outputs: ClassVar[tuple[str, ...]] = ()
+    """What it can give besides, and only a circuit needs."""
     smooth: ClassVar[bool] = True
     """False if results have kinks or steps, which interpolation must not overshoot."""
     interpolable: ClassVar[bool] = True
@@ -195,6 +197,10 @@ class Model(ABC):
     def deviated(self, length: float, width: float, fingers: int, draws: Floats) -> "Model":
         """The model of one device with fingers of this size, whose variables have these values."""
         return self
+
+    def compute_deviated(self, points: Floats, names: Sequence[str], draws: Floats) -> Floats:
+        """`compute`, to first order in the random variables, of which `draws` has a row each."""
+        return self.compute(points, names)
 
     def describe(self) -> dict[str, Any]:
         """The attributes from which `restore` brings it back. They change whenever it does."""

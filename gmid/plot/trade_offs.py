@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from gmid.arguments import Floats
 from gmid.circuits import TradeOff
-from gmid.circuits.analysis.figures import FIGURES, formatted
+from gmid.circuits.blocks.amplifier.figures import MEASURES
 from gmid.plot import style
 from gmid.plot.output import BODE, new_figure
 
@@ -41,9 +41,9 @@ def trade_off(swept: TradeOff, *, axes: Sequence[Axes] | None = None) -> tuple[A
             ax.axvline(value, color=style.COLOURS[1], linestyle=":", label=label)
         ax.set_yscale("log" if _is_wide(own[met]) else "linear")
         ax.set_xscale("log" if _is_wide(values) else "linear")
-        _label(ax.yaxis, name, f"Nominal {FIGURES[name].label}")
+        _label(ax.yaxis, name, f"Nominal {MEASURES[name].label}")
         ax.grid(alpha=0.3)
-    label = FIGURES[swept.limit].label
+    label = MEASURES[swept.limit].label
     words = {"min": f"Least {label}", "max": f"Most {label}", "spread": f"Most σ of {label}"}
     _label(lower.xaxis, None if swept.end == "spread" else swept.limit, words[swept.end])
     if not met.all():
@@ -58,7 +58,7 @@ def _is_wide(values: Floats) -> bool:
 
 def _label(axis: Axis, figure: str | None, label: str) -> None:
     def tick(value: float, _: int) -> str:
-        return formatted(figure, value) if figure else f"{100 * value:.3g} %"
+        return MEASURES[figure].formatted(value) if figure else f"{100 * value:.3g} %"
 
     if axis.get_scale() == "log":
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))

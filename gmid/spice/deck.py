@@ -131,6 +131,7 @@ class Deck:
         self.modules: set[str] = set()
         """The Verilog-A modules that are loaded, which cards may have as their type."""
         self.global_nodes: list[str] = []
+        self.nodesets: list[Element] = []
         self.scopes = [Scope()]
         self.options = Scope()
         self._scope = self.scopes[0]
@@ -146,6 +147,8 @@ class Deck:
                 self._read(statement, setting)
             elif statement.text.lower().startswith(".global"):
                 self.global_nodes += statement.text.lower().split()[1:]
+            elif statement.text.lower().startswith(".nodeset"):
+                self.nodesets.append(Element(statement, setting))
             elif not statement.text.startswith("."):
                 if after_card:
                     _refuse_interruption(statement, card_names)

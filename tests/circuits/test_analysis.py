@@ -12,9 +12,8 @@ import gmid
 import ngspice_bench
 from gmid import cli
 from gmid.circuits import analyse
-from gmid.circuits.analysis import figures
-from gmid.circuits.review import Simulated
-from gmid.circuits.verification import runs
+from gmid.circuits.blocks.amplifier import verification
+from gmid.circuits.study.review import Simulated
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 DATA = Path(__file__).parents[1] / "data" / "circuits"
@@ -36,9 +35,7 @@ def spec(tmp_path):
 
 def verify_small_signal(analysis):
     """One run, for a kit that is slow to read."""
-    solution = analysis.solution
-    responses = runs.small_signal(solution, shown=False)
-    found = figures.measure(responses, solution.circuit, solution.at, solution.setup)
+    found = verification.simulate_figures(analysis.solution, shown=False)
     analysis.simulated = Simulated(found, {}, [])
 
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import optimize, signal
 
-from gmid.circuits.analysis import margins, stability
-from gmid.circuits.analysis.curves import FREQUENCIES
-from gmid.circuits.verification.ringing import instability
+from gmid.circuits.engine import poles
+from gmid.circuits.measures import margins
+from gmid.circuits.measures.curves import FREQUENCIES
+from gmid.circuits.measures.ringing import instability
 
 S = 1j * FREQUENCIES
 
@@ -76,9 +77,16 @@ def test_poles_at_zero_and_infinity_never_grow_and_real_ones_do_however_far(seed
     capacitances = np.diag([1e-12, 1e-13, 1e-12, 0.0, 0.0, 1 / (2 * np.pi * far)])
     # Mixing the equations keeps the roots, and spreads the rounding over them.
     mixed = np.linalg.qr(random.standard_normal((6, 6)))[0] * [1, 1, 1, 1, 1, 1e-3]
+
+    def near(rows, shifts):
+        shifted = mixed @ (conductances + 2 * np.pi * shifts[:, None, None] * capacitances)
+        times = np.linalg.eigvals(np.linalg.solve(shifted, mixed @ capacitances)).astype(complex)
+        with np.errstate(all="ignore"):
+            return shifts[:, None] - 1 / (2 * np.pi * times)
+
     for sign in (1, -1):
         conductances[-1, -1] = sign
-        roots = stability.poles((mixed @ conductances)[None], (mixed @ capacitances)[None])[0]
+        (roots,) = poles.confirmed(near, 1)
         assert roots[roots.real > 0] == pytest.approx([far] * (sign < 0), rel=1e-3)
 
 

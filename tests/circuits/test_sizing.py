@@ -11,7 +11,7 @@ import pytest
 import gmid
 from gmid import cli
 from gmid.circuits import InfeasibleError, analyse, size, trade_off
-from gmid.circuits.topologies import TOPOLOGIES
+from gmid.circuits.blocks.amplifier.topologies import TOPOLOGIES
 
 CONDITIONS = 'vdd = [1.8, 1.62]\ntemp = [27, 125]\ncl = "1p"\n'
 OTA = """

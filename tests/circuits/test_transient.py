@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gmid.circuits import spec_file
-from gmid.circuits.analysis import edges, transient
-from gmid.circuits.analysis.devices import Devices
-from gmid.circuits.analysis.solution import Solution
-from gmid.circuits.verification.steps import simulate
+from gmid.circuits.blocks.amplifier import spec_file, steps, verification
+from gmid.circuits.blocks.amplifier.solution import AmplifierSolution
 from gmid.errors import InputError
+from gmid.models.ekv26.model import Ekv26
 
 BUFFER = Path(__file__).parents[2] / "examples" / "buffer_by_hand.spice"
 DATA = Path(__file__).parents[1] / "data" / "circuits"
@@ -28,22 +26,23 @@ def solve(tmp_path):
             f'netlist = "{DATA / netlist}"\ntech = "{tech}"\n[conditions]\n{conditions}'
         )
         spec = spec_file.read(path)
-        return Solution(spec.circuit, spec.technology, spec.conditions, spec.setup)
+        return AmplifierSolution(spec.circuit, spec.technology, spec.conditions, spec.setup)
 
     return solve
 
 
-def figures(steps):
-    return np.array([(one.slew_rate, one.settling_time) for one in steps])
+def figures(stepped):
+    return np.array([(one.slew_rate, one.settling_time) for one in stepped])
 
 
 def stepped(solution, step, window):
-    return transient.steps(solution, step, np.full(len(solution.at), window))
+    solution.setup = replace(solution.setup, step=step)
+    return steps.simulate(solution, np.full(len(solution.at), window))
 
 
 def assert_agrees(solution, step, window, share):
     own = stepped(solution, step, window)
-    theirs = simulate(solution, step, np.full(len(own), window), shown=False)
+    theirs = verification.simulate_steps(solution, np.full(len(own), window), shown=False)
     assert np.isfinite(figures(theirs)).all()
     np.testing.assert_allclose(figures(own), figures(theirs), rtol=share)
     for one, other in zip(own, theirs, strict=True):
@@ -58,7 +57,7 @@ def resized(solution, widths, capacitors):
     pair = [replace(t, W=t.W * widths) for t in circuit.transistors[:2]]
     elements = tuple(replace(part, value=part.value * capacitors) for part in circuit.elements)
     circuit = replace(circuit, transistors=(*pair, *circuit.transistors[2:]), elements=elements)
-    return Solution(
+    return AmplifierSolution(
         circuit, solution.technology, solution.at.take([0] * np.size(widths)), solution.setup
     )
 
@@ -134,17 +133,16 @@ def test_a_response_that_has_not_settled_takes_for_ever(solve):
 
 @pytest.mark.parametrize("fault", ["raises", "gives NaN"])
 def test_a_row_that_fails_leaves_the_others_alone(solve, monkeypatch, fault):
-    solution, evaluate = solve("miller.spice", f"{FOLLOWER}vcm = [0.9, 1.2]"), Devices.evaluate
-    expected, is_high = figures(stepped(solution, 0.5, 1e-6)), solution.at.vcm > 1
+    solution, compute = solve("miller.spice", f"{FOLLOWER}vcm = [0.9, 1.2]"), Ekv26.compute
+    expected, is_high = figures(stepped(solution, 0.5, 1e-6)), solution.at["vcm"] > 1
 
-    def fails_at_a_high_input(self, voltages, active, **options):
-        evaluate(self, voltages, active, **options)
-        failing = active & (voltages[:, 1, 1] > 1.3)
-        if failing.any() and fault == "raises":
+    def fails_at_a_high_input(self, points, names):
+        values, is_failing = compute(self, points, names), points[3] + points[5] > 1.3
+        if is_failing.any() and self.polarity == "nmos" and fault == "raises":
             raise InputError("There is no convergence.")
-        self.currents[failing] = np.nan
+        return np.where(is_failing & (self.polarity == "nmos"), np.nan, values)
 
-    monkeypatch.setattr(Devices, "evaluate", fails_at_a_high_input)
+    monkeypatch.setattr(Ekv26, "compute", fails_at_a_high_input)
     found = figures(stepped(solution, 0.5, 1e-6))
     assert np.isnan(found[is_high]).all()
     np.testing.assert_allclose(found[~is_high], expected[~is_high], rtol=1e-9)
@@ -155,23 +153,20 @@ def test_a_row_that_fails_leaves_the_others_alone(solve, monkeypatch, fault):
 )
 def test_a_step_keeps_within_the_listed_levels_if_it_fits(solve, step, centres):
     solution = solve("miller.spice", f"{FOLLOWER}vout = [0.9, 0.6, 1.3]")
-    assert edges.centred(solution.circuit, solution.at, step).vout[:3] == pytest.approx(centres)
+    assert steps.centres(solution, step)[:3] == pytest.approx(centres)
 
 
 def test_the_levels_of_a_differential_output_count_on_both_sides(kits, solve):
     solution = solve("differential.spice", f"{DIFFERENTIAL}vout = [1.7, 2.0]", "gf180")
     for step, centres in (0.8, [1.7, 1.8]), (1.2, [1.7, 1.7]), (1.3, [1.7, 2.0]):
-        assert edges.centred(solution.circuit, solution.at, step).vout == pytest.approx(centres)
+        assert steps.centres(solution, step) == pytest.approx(centres)
 
 
-def test_a_part_of_centred_conditions_is_not_centred_again(solve):
+def test_some_of_the_conditions_keep_the_levels_of_all(solve):
     solution = solve("miller.spice", f"{FOLLOWER}vout = [0.9, 0.6, 1.3]")
-    at = edges.centred(solution.circuit, solution.at, 0.2).take([1, 2])
-    part = Solution(solution.circuit, solution.technology, at, solution.setup)
-    found = stepped(part, 0.2, 1e-6)
+    found = stepped(solution.moved([1, 2]), 0.2, 1e-6)
     assert [one.output[0] for one in found] == pytest.approx([0.6, 1.1], abs=2e-3)
     np.testing.assert_allclose(figures(found), figures(stepped(solution, 0.2, 1e-6))[1:3], 1e-9)
-    assert "vout 700 mV" in part.where(0)
 
 
 def test_rows_that_centring_makes_alike_are_solved_once(solve):

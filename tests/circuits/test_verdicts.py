@@ -11,8 +11,8 @@ import gmid
 import ngspice_bench
 from gmid import cli
 from gmid.circuits import InfeasibleError, analyse, size
-from gmid.circuits.analysis import start_up
-from gmid.circuits.review import Simulated
+from gmid.circuits.study import start_up
+from gmid.circuits.study.review import Simulated
 from gmid.errors import InputError
 
 DATA = Path(__file__).parents[1] / "data"
@@ -184,7 +184,7 @@ def test_each_limit_says_who_measured_it(ngspice, written, tmp_path):
 def test_the_simulators_sigma_is_judged(written, ratio, draws, words):
     sigma = analyse(written(FOLLOWER)).figures["offset_sigma"][0]
     analysis = analyse(written(f"{FOLLOWER}[limits]\noffset_sigma = {{ max = {1.05 * sigma} }}"))
-    analysis.simulated = Simulated({}, {"offset": ratio * sigma}, [], draws)
+    analysis.simulated = Simulated({}, {"offset_sigma": ratio * sigma}, [], draws)
     assert words in str(analysis)
     assert analysis.meets_spec == ("It misses" not in words)
 

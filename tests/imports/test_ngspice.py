@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import gmid
 import ngspice_bench as bench
-from gmid.circuits.analysis.banks import REQUIRED
+from gmid.circuits.devices.banks import REQUIRED
 
 pytestmark = [
     pytest.mark.usefixtures("ngspice"),

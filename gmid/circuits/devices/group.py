@@ -12,26 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmid.arguments import Floats
+from gmid_kernels.circuits.records import Loads as Loads
 
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 NO_PAIRS = np.zeros((0, 2), np.int64)
-
-
-class Loads(NamedTuple):
-    """The arrays that all groups share, in C order, and where one group's columns start."""
-
-    voltages: Floats
-    """By row and pin. The engine sets them."""
-    currents: Floats
-    """Into each pin."""
-    charges: Floats
-    conductances: Floats
-    """By row and entry of the Jacobian."""
-    capacitances: Floats
-    first_pin: int
-    first_entry: int
 
 
 class Noise(NamedTuple):

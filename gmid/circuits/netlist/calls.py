@@ -1,14 +1,18 @@
-"""A transistor's line in a netlist: its arguments as a library means them, in and out."""
+"""A device's line in a netlist: its arguments as a library means them, in and out."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
 from gmid import arguments
-from gmid.circuits.netlist.circuit import Transistor, Value
-from gmid.circuits.netlist.technology import Source
+from gmid.circuits.netlist import drawing
+from gmid.circuits.netlist.circuit import KitPart, Transistor, Value
+from gmid.circuits.netlist.technology import Source, Technology
 from gmid.errors import GmidError
 from gmid.models.osdi.families import SCALED
 from gmid.models.osdi.model import Compiled
+from gmid.models.parts.corners import Corners
+from gmid.models.parts.loading import Description
 from gmid.spice.places import Place, clipped, listed
 from gmid.spice.terms import Term, apply
 
@@ -85,6 +89,31 @@ def transistor(call: Call, source: Source, scale: float | None, copies: Value) -
     extra = tuple(sorted(given.items()))
     sizes = width, length, fingers, times(m, copies)
     return Transistor(call.name, call.device, nodes, *sizes, extra, str(place))
+
+
+def kit_part(
+    call: Call, described: Description, technology: Technology, scale: float | None, copies: Value
+) -> KitPart:
+    """`scale` is as for `transistor`."""
+    given, place, name = dict(call.given), call.place, clipped(call.name)
+    if len(call.nodes) != len(described.pins):
+        pins = " ".join(described.pins)
+        raise place.error(f"{name} has {len(call.nodes)} nodes, and {described.name} has: {pins}.")
+    m = whole(place, "m", given.pop("m", 1))
+    for key in _OF_MISMATCH:  # gmid's copies have their own mismatch already
+        if given.get(key) == m:
+            del given[key]
+    if unknown := [key.upper() for key in given if key not in described.parameters]:
+        known = listed(described.parameters) or "none"
+        raise place.error(
+            f"{name} sets {listed(unknown)}, which {described.name} lacks. It has {known}."
+        )
+    values = tuple(sorted(given.items()))
+    part = KitPart(call.name, call.device, call.nodes, values, times(m, copies), str(place))
+    model = technology.part(part, Corners())
+    if scale and not math.isclose(scale, unit := drawing.unit_of(model)):
+        raise place.error(f"{name} has its sizes in units of {unit:g} m. Remove .option scale.")
+    return dataclasses.replace(part, conducting=model.conducting)
 
 
 def _metres(call: Call, size: str, value: Value, unit: float) -> Value:

@@ -1,7 +1,8 @@
-"""A circuit: flat, sized, and with its pins under the names of their roles."""
+"""A circuit: flat, and sized unless it is a template's."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import functools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,11 +13,7 @@ from gmid.text import printable
 Value = Any
 """A number, an array with one element for each condition, or in a template a `Term`."""
 
-GROUND, SUPPLY, BIAS = "0", "vdd", "ibias"
-PLUS, MINUS, OUTPUT = "inp", "inn", "out"
-OUTPUT_PLUS, OUTPUT_MINUS, OUTPUT_COMMON = "outp", "outn", "vocm"
-PINS = (PLUS, MINUS, OUTPUT, OUTPUT_PLUS, OUTPUT_MINUS, SUPPLY, "vss", BIAS, OUTPUT_COMMON)
-"""In the order of a written subcircuit. Inside a circuit, `vss` is `GROUND`."""
+GROUND = "0"
 SIZES = ("W", "L", "nf", "m")
 
 
@@ -36,6 +33,14 @@ class Transistor:
     """What else its line passes to the kit's subcircuit."""
     place: str = ""
 
+    @property
+    def values(self) -> tuple[Value, ...]:
+        return self.W, self.L, self.nf, self.m
+
+    def with_values(self, values: Iterator[Value]) -> "Transistor":
+        sizes = next(values), next(values), next(values), next(values)
+        return Transistor(self.name, self.device, self.nodes, *sizes, self.arguments, self.place)
+
 
 @dataclass(frozen=True)
 class Element:
@@ -52,6 +57,17 @@ class Element:
     """Whether it follows its controls at DC only, as a servo does."""
     place: str = ""
 
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return self.plus, self.minus, *(node for node, _ in self.controls)
+
+    @property
+    def values(self) -> tuple[Value, ...]:
+        return (self.value,)
+
+    def with_values(self, values: Iterator[Value]) -> "Element":
+        return replace(self, value=next(values))
+
 
 @dataclass(frozen=True)
 class KitPart:
@@ -66,6 +82,19 @@ class KitPart:
     m: Value = 1
     """Real copies in parallel, each with its own mismatch."""
     place: str = ""
+    conducting: tuple[tuple[int, int], ...] = ()
+    """The pairs of its pins between which a direct current can flow."""
+
+    @property
+    def values(self) -> tuple[Value, ...]:
+        return *(value for _, value in self.arguments), self.m
+
+    def with_values(self, values: Iterator[Value]) -> "KitPart":
+        arguments = tuple((name, next(values)) for name, _ in self.arguments)
+        return replace(self, arguments=arguments, m=next(values))
+
+
+Part = Transistor | Element | KitPart
 
 
 @dataclass(frozen=True)
@@ -74,76 +103,82 @@ class Circuit:
     transistors: tuple[Transistor, ...]
     elements: tuple[Element, ...]
     pins: tuple[str, ...]
+    kit_parts: tuple[KitPart, ...] = ()
+    nodesets: Mapping[str, float] = field(default_factory=dict)
+    """The voltages at which nodes are held, until the rest of an operating point is found."""
 
     @property
-    def outputs(self) -> tuple[str, ...]:
-        return (OUTPUT_PLUS, OUTPUT_MINUS) if OUTPUT_PLUS in self.pins else (OUTPUT,)
+    def parts(self) -> tuple[Part, ...]:
+        return *self.transistors, *self.kit_parts, *self.elements
 
-    @property
+    @functools.cached_property
     def nodes(self) -> list[str]:
         """All but ground."""
-        return [node for node in dict.fromkeys(n for n, _ in self._uses()) if node != GROUND]
+        named = dict.fromkeys(node for part in self.parts for node in part.nodes)
+        return [node for node in named if node != GROUND]
+
+    @property
+    def values(self) -> list[Value]:
+        """Every size and value, part by part."""
+        return [value for part in self.parts for value in part.values]
+
+    def with_values(self, values: Iterable[Value]) -> "Circuit":
+        left = iter(values)
+        transistors = tuple(transistor.with_values(left) for transistor in self.transistors)
+        kit_parts = tuple(part.with_values(left) for part in self.kit_parts)
+        elements = tuple(element.with_values(left) for element in self.elements)
+        return replace(self, transistors=transistors, kit_parts=kit_parts, elements=elements)
 
     def take(self, rows: Any) -> "Circuit":
         """That of some conditions, where its values differ between them."""
+        values = self.values
+        if not any(varies := [isinstance(v, np.ndarray) and v.ndim for v in values]):
+            return self
+        return self.with_values(v[rows] if k else v for v, k in zip(values, varies, strict=True))
 
-        def own(value: Value) -> Value:
-            return value[rows] if np.ndim(value) else value
+    def check(self, driven: Iterable[str]) -> None:
+        """Raise for what has no DC solution: a floating node, or a loop of voltage sources.
 
-        transistors = (
-            replace(t, **{name: own(getattr(t, name)) for name in SIZES}) for t in self.transistors
-        )
-        elements = (replace(part, value=own(part.value)) for part in self.elements)
-        return replace(self, transistors=tuple(transistors), elements=tuple(elements))
-
-    def _uses(self) -> Iterator[tuple[str, Transistor | Element]]:
-        for transistor in self.transistors:
-            yield from ((node, transistor) for node in transistor.nodes)
+        A bench will hold the `driven` nodes at their voltages.
+        """
+        sources, paths = _Islands(), _Islands()
+        for node in driven:
+            sources.join(node, GROUND)
+            paths.join(node, GROUND)
         for element in self.elements:
-            nodes = (element.plus, element.minus, *(node for node, _ in element.controls))
-            yield from ((node, element) for node in nodes)
-
-    def check(self) -> None:
-        """Raise for what has no DC solution: a node with no path to a pin, or a loop of sources."""
-        sources, paths = _Groups(), _Groups()
-        for pin in (PLUS, MINUS, SUPPLY, OUTPUT_COMMON):
-            if pin in self.pins:
-                sources.join(pin, GROUND)
-                paths.join(pin, GROUND)
-        for part in self.elements:
-            if part.kind == "V" and not sources.join(part.plus, part.minus):
-                raise _fault(
-                    part, "closes a loop of voltage sources, counting the bench's. Remove it."
-                )
-            if part.kind in "RV" or any(node == part.plus for node, _ in part.controls):
-                paths.join(part.plus, part.minus)
+            if element.kind == "V" and not sources.join(element.plus, element.minus):
+                complaint = "closes a loop of voltage sources, counting the bench's. Remove it."
+                raise InputError(f"{described(element)} {complaint}")
+            if element.kind in "RV" or element.plus in element.nodes[2:]:
+                paths.join(element.plus, element.minus)
         for transistor in self.transistors:
             paths.join(transistor.nodes[0], transistor.nodes[2])
-        for node, user in self._uses():
-            if paths.find(node) != paths.find(GROUND):
-                raise _fault(
-                    user,
-                    f"is on the node {node}, which floats: no channel, resistor or voltage source "
-                    "leads from it to a supply. Check its spelling, or connect it.",
+        for kit_part in self.kit_parts:
+            for one, other in kit_part.conducting:
+                paths.join(kit_part.nodes[one], kit_part.nodes[other])
+        for part in self.parts:
+            for node in (node for node in part.nodes if paths.find(node) != paths.find(GROUND)):
+                raise InputError(
+                    f"{described(part)} is on the node {printable(node)}, which floats: no "
+                    "channel, resistor or voltage source leads from it to a supply. Check its "
+                    "spelling, or connect it."
                 )
-        if unused := [p for p in self.pins if p not in (*self.nodes, "vss")]:
-            raise InputError(printable(f"Nothing in {self.name} is on its pin {unused[0]}."))
 
 
-def _fault(part: Transistor | Element, complaint: str) -> InputError:
-    where = f"{part.place}: " if part.place else ""
-    return InputError(printable(f"{where}{part.name} {complaint}"))
+def described(part: Part) -> str:
+    """Its file and line, if it has them, and its name."""
+    return printable(f"{part.place}: {part.name}" if part.place else part.name)
 
 
-class _Groups:
+class _Islands:
     """Sets of nodes that are joined."""
 
     def __init__(self) -> None:
         self._parents: dict[str, str] = {}
 
     def find(self, node: str) -> str:
-        while node in self._parents:
-            node = self._parents[node]
+        while (parent := self._parents.get(node)) is not None:
+            self._parents[node] = node = self._parents.get(parent, parent)
         return node
 
     def join(self, one: str, other: str) -> bool:

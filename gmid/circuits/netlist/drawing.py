@@ -1,10 +1,12 @@
 """The sizes in which a device can be drawn."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from gmid.circuits.netlist.technology import Source
 from gmid.models.osdi.model import Compiled
+from gmid.models.parts.model import PartModel
 from gmid.table.table import Table, nodes_of
 
 USUAL_GRID = 5e-9
@@ -22,6 +24,28 @@ class Rules(NamedTuple):
     def widest(self) -> float:
         """The widest finger that gmid draws."""
         return min(self.fingers[1], max(WIDEST_FINGER, 4 * self.fingers[0]))
+
+
+def is_size(argument: str) -> bool:
+    """Whether it is the width or the length of a kit's part."""
+    return argument in ("w", "l") or argument.endswith(("width", "length"))
+
+
+def unit_of(model: PartModel) -> float:
+    """That of the sizes of a kit's parts, in metres."""
+    return next((passive.unit for passive in model.kit.catalogue.passives.values()), 1.0)
+
+
+def rules_of_part(model: PartModel, argument: str) -> Rules:
+    """For one of its sizes, as if that were a length."""
+    grid = model.kit.grid or USUAL_GRID
+    ends = grid, math.inf
+    for passive in model.kit.catalogue.passives.values():
+        if passive.part == model.name:
+            ends = {passive.width: passive.widths, passive.length: passive.lengths}.get(
+                argument, ends
+            )
+    return Rules(ends, ends, grid)
 
 
 def sound_rules(sources: Sequence[Source], widest: float) -> Rules:

@@ -1,17 +1,19 @@
-"""Read an amplifier from SPICE, and flatten its hierarchy."""
+"""Read a circuit from SPICE, and flatten its hierarchy."""
 
 import contextlib
+import dataclasses
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from gmid.circuits.netlist import calls, pins
-from gmid.circuits.netlist.circuit import GROUND, Circuit, Element, Transistor, Value
+from gmid.circuits.netlist import calls
+from gmid.circuits.netlist.circuit import GROUND, Circuit, Element, KitPart, Transistor, Value
 from gmid.circuits.netlist.technology import Technology
 from gmid.errors import GmidError, InputError, UnknownNameError, suggest
 from gmid.models.cards import wrappers
 from gmid.models.kits import description
+from gmid.models.parts import loading
 from gmid.spice import deck as spice
 from gmid.spice import dialects
 from gmid.spice.deck import Deck, Scope
@@ -24,9 +26,29 @@ from gmid.text import printable
 
 MOST_PARTS = 1000
 
-_GLOBAL = {"0": GROUND, "gnd": GROUND, "gnd!": GROUND, "vss!": GROUND, "vdd!": "vdd"}
-_IDEAL = "Give a resistor or a capacitor as an ideal R or C."
+_GROUNDS = dict.fromkeys(("0", "gnd", "gnd!"), GROUND)
+_ALIASES = ("resistor", "capacitor")
+"""Of the parts that a topology is drawn with. In a netlist they are the user's own names."""
+_NODESET = re.compile(r"\s*+v\(\s*+([^\s()]++)\s*+\)\s*+=\s*+('[^']*+'|\{[^{}]*+\}|\S++)", re.I)
 _VALUE_NAMES = {"R": "r", "C": "c", "V": "dc", "I": "dc"}
+
+
+class Interface(Protocol):
+    """What a kind of block makes of a netlist's pins."""
+
+    global_nodes: Mapping[str, str]
+    """The node of each name that needs no declaration."""
+    reserved: Collection[str]
+    """The nodes that its benches connect to."""
+
+    def among(self, nodes: Iterable[str]) -> list[str]:
+        """The pins of a netlist that declares none."""
+
+    def assign(self, owner: str, pins: Sequence[str]) -> tuple[dict[str, str], list[Element]]:
+        """The node of each pin, and the sources that hold those with a fixed voltage."""
+
+    def connected(self, circuit: Circuit, nodes: Collection[str]) -> Circuit:
+        """With its pins, which are on these nodes, and checked."""
 
 
 class Netlist(NamedTuple):
@@ -39,10 +61,10 @@ class Netlist(NamedTuple):
 def read(
     path: Path,
     technology: Technology,
+    interface: Interface,
     *,
     corner: str | None = None,
     subcircuit: str | None = None,
-    roles: Mapping[str, object] | None = None,
     params: Mapping[str, float] | None = None,
     includes: Sequence[Path] = (),
     free: Collection[str] = (),
@@ -53,17 +75,17 @@ def read(
     deck = Deck(path, None, preamble=includes, known=None if has_own_cards else _kit_files())
     deck.judge.dialects = (dialects.NGSPICE_HS,)  # in which it is verified
     values = Values(deck, {**(params or {}), **{name: Term(name) for name in free}})
-    scope = _amplifier(deck, subcircuit)
+    scope, shared = _top(deck, subcircuit), {**_GROUNDS, **interface.global_nodes}
     own = [
         *scope.pins,
-        *(node for node in deck.global_nodes if node not in (*scope.pins, *_GLOBAL)),
+        *(node for node in deck.global_nodes if node not in (*scope.pins, *shared)),
     ]
     if not scope.parent:  # xschem comments out the .subckt line of a top level
         words = (word.text.lower() for line in scope.elements for word in line.parts.words[1:])
-        own = pins.among([*words, *own], roles or {})
-    named, ties = pins.assign(scope.name or path.name, own, roles or {})
-    shared = _GLOBAL | {node: named[node] for node in deck.global_nodes if node in named}
-    flat = _Flattener(technology, corner, values, shared)
+        own = interface.among([*words, *own])
+    named, ties = interface.assign(scope.name or path.name, own)
+    shared |= {node: named[node] for node in deck.global_nodes if node in named}
+    flat = _Flattener(technology, corner, values, shared, interface.reserved)
     try:
         flat.expand(scope, values.inside(scope, {}) if scope.parent else values, named, "", 1, 0)
     except UnknownNameError as error:
@@ -74,8 +96,11 @@ def read(
     if not flat.transistors:
         raise InputError(f"{path} has no transistor.")
     parts = tuple(flat.transistors), (*flat.elements, *ties)
-    circuit = Circuit(scope.name or path.stem, *parts, pins.present(named))
-    circuit.check()
+    circuit = Circuit(scope.name or path.stem, *parts, (), tuple(flat.kit_parts))
+    circuit = interface.connected(circuit, named.values())
+    for node in flat.nodesets.keys() - {*circuit.nodes}:
+        raise InputError(printable(f"{path}: .nodeset names {clipped(node)}, which is no node."))
+    circuit = dataclasses.replace(circuit, nodesets=flat.nodesets)
     return Netlist(circuit, _own_values(Values(deck, dict(params or {})), scope, free))
 
 
@@ -93,7 +118,7 @@ def _kit_files() -> set[str]:
     return {name for kit in kits for name in (*kit.preamble, *(d.library for d in kit.devices))}
 
 
-def _amplifier(deck: Deck, wanted: str | None) -> Scope:
+def _top(deck: Deck, wanted: str | None) -> Scope:
     top = deck.scopes[0]
     known = {name: found[-1].scope for name, found in top.subcircuits.items()}
     if wanted is not None:
@@ -122,14 +147,28 @@ def _amplifier(deck: Deck, wanted: str | None) -> Scope:
 
 class _Flattener:
     def __init__(
-        self, technology: Technology, corner: str | None, values: Values, shared: Mapping[str, str]
+        self,
+        technology: Technology,
+        corner: str | None,
+        values: Values,
+        shared: Mapping[str, str],
+        reserved: Collection[str],
     ) -> None:
         self._technology, self._corner, self._shared = technology, corner, shared
         option = values.option("scale")
         self._scale = values.of(*option) if option else None
-        self._lines = 0
+        self._reserved, self._lines = reserved, 0
+        self.kit_parts: list[KitPart] = []
+        self.nodesets: dict[str, float] = {}
         self.transistors: list[Transistor] = []
         self.elements: list[Element] = []
+        self._descriptions: dict[str, loading.Description | None] = dict.fromkeys(_ALIASES)
+
+    def node(self, name: str, outside: Mapping[str, str], path: str) -> str:
+        if name in outside or name in self._shared:
+            return outside.get(name) or self._shared[name]
+        # An inner node may have the name of a role that another pin plays.
+        return f"{path.lower()}{name}" + ("'" if not path and name in self._reserved else "")
 
     def expand(
         self,
@@ -143,12 +182,13 @@ class _Flattener:
         """`outside` has the node of each pin, and `m` is how many copies there are."""
 
         def node(word: Field) -> str:
-            name = word.text.lower()
-            if name in outside or name in self._shared:
-                return outside.get(name) or self._shared[name]
-            # An inner node may have the name of a role that another pin plays.
-            return f"{path.lower()}{name}" + ("'" if not path and name in pins.ROLES else "")
+            return self.node(word.text.lower(), outside, path)
 
+        for line in values.deck.nodesets:
+            if line.setting.scope is scope and values.holds(line.setting):
+                self.nodesets |= {
+                    self.node(n, outside, path): v for n, v in _nodesets(line, values)
+                }
         seen: set[str] = set()
         for line in (line for line in scope.elements if values.holds(line.setting)):
             if (
@@ -168,15 +208,31 @@ class _Flattener:
                 raise line.place.error(f"there is another {clipped(line.name)} above. Rename one.")
             seen.add(line.name.lower())
             letter, words = line.name[0].upper(), line.parts.words
-            if letter in "RCVIEG":
+            if letter in "XRCDQ" and len(words) > 3 and (part := self._described(line)):
+                nodes = tuple(map(node, words[1:-1]))
+                call = calls.Call(
+                    path + line.name, part.name, nodes, _arguments(line, values), line.place
+                )
+                self.kit_parts.append(calls.kit_part(call, part, self._technology, self._scale, m))
+            elif letter in "RCVIEG":
                 self._ideal(line, values, [node(word) for word in words[1:5]], path, m)
             elif letter in "XMN" and len(words) > 2:
                 self._call(line, values, tuple(map(node, words[1:-1])), path, m, depth)
             else:
                 raise line.place.error(
-                    f"{clipped(line.name)} is no transistor, resistor, capacitor or linear source, "
-                    "which are all that gmid analyses."
+                    f"{clipped(line.name)} is not among what gmid analyses: transistors, a kit's "
+                    "resistors, capacitors, bipolars and diodes, and ideal R, C, V, I, E and G."
                 )
+
+    def _described(self, line: spice.Element) -> loading.Description | None:
+        """The kit's resistor, capacitor, bipolar or diode that a line calls, if it does."""
+        name, library = line.parts.words[-1].text.lower(), self._technology.library
+        if name not in self._descriptions and library:
+            try:
+                self._descriptions[name] = loading.find(library, name)
+            except GmidError as error:
+                raise line.place.error(f"{clipped(line.name)}: {error}") from None
+        return self._descriptions.get(name)
 
     def _call(
         self,
@@ -195,8 +251,8 @@ class _Flattener:
             if inner is None:
                 raise line.place.error(
                     f"{clipped(line.name)} is a {clipped(name)}, which is neither a subcircuit of "
-                    f"this netlist nor a transistor of the technology. "
-                    f"{error if len(nodes) == 4 else _IDEAL}",
+                    f"this netlist nor a part of the technology. "
+                    f"{error if len(nodes) == 4 else 'gmid kit list shows those of a kit.'}",
                     UnknownNameError,
                 ) from None
             if len(nodes) != len(inner.pins):
@@ -211,8 +267,7 @@ class _Flattener:
             )
             return
         except GmidError as error:
-            advice = "" if len(nodes) == 4 else f" {_IDEAL}"
-            raise line.place.error(f"{clipped(line.name)}: {error}{advice}") from None
+            raise line.place.error(f"{clipped(line.name)}: {error}") from None
         if len(nodes) != 4:
             raise line.place.error(
                 f"{clipped(line.name)} needs a drain, a gate, a source and a bulk."
@@ -257,6 +312,18 @@ class _Flattener:
         ends = nodes[0], nodes[1]
         part = Element(path + line.name, kind, *ends, level, controls, place=str(line.place))
         self.elements.append(part)
+
+
+def _nodesets(line: spice.Element, values: Values) -> Iterator[tuple[str, float]]:
+    text, position = line.statement.text, len(".nodeset")
+    while text[position:].strip():
+        if not (match := _NODESET.match(text, position)):
+            raise line.place.error("write it as in .nodeset v(node)=0.9 v(other)=1.2.")
+        volts = values.term(Field("", line.statement, *match.span(2)), line.setting)
+        if isinstance(volts, Term):
+            raise line.place.error("a .nodeset cannot depend on a free parameter.")
+        yield match[1].lower(), volts
+        position = match.end()
 
 
 def _arguments(line: spice.Element, values: Values) -> dict[str, Value]:

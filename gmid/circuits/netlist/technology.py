@@ -1,15 +1,20 @@
 """The model of each of a circuit's devices, at each corner."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from gmid import files
-from gmid.circuits.netlist.circuit import Transistor
+from gmid.circuits.netlist.circuit import KitPart, Transistor, described
 from gmid.datasets.formats.detect import is_table
 from gmid.errors import GmidError, InputError
 from gmid.findings import Finding
 from gmid.models.base import Model
 from gmid.models.load import load_model
+from gmid.models.osdi.model import Compiled
+from gmid.models.parts import loading
+from gmid.models.parts.corners import Corners
+from gmid.models.parts.model import PartModel
 from gmid.table.opening import table_from
 from gmid.table.table import Table, findings_of, polarity_of
 from gmid.text import printable
@@ -41,7 +46,7 @@ def findings(source: Source) -> tuple[Finding, ...]:
     return findings_of(source) if isinstance(source, Table) else source.findings
 
 
-@dataclass
+@dataclass(eq=False)
 class Technology:
     library: str | None = None
     """A kit, a bundled technology or a file of cards, in which devices are found by name."""
@@ -49,13 +54,28 @@ class Technology:
     """Those that are given one by one, by their names in lower case."""
     params: Mapping[str, float] = field(default_factory=dict)
     _loaded: dict[tuple[object, ...], Source] = field(default_factory=dict, repr=False)
+    _parts: dict[tuple[object, ...], PartModel] = field(default_factory=dict, repr=False)
 
     def of(self, transistor: Transistor, corner: str | None) -> Source:
         try:
             return self.find(transistor.device, corner, transistor.arguments)
         except GmidError as error:
-            where = f"{transistor.place}: " if transistor.place else ""
-            raise type(error)(f"{printable(where + transistor.name)}: {error}") from None
+            raise type(error)(f"{described(transistor)}: {error}") from None
+
+    def prepare(self, transistors: Iterable[Transistor], corners: Iterable[str | None]) -> None:
+        """Put their compiled models on lanes now, so that a long job never depends on a cache."""
+        for transistor, corner in itertools.product(transistors, corners):
+            if isinstance(model := self.of(transistor, corner), Compiled):
+                model.lanes.program()
+
+    def part(self, part: KitPart, corners: Corners) -> PartModel:
+        key = part.device, corners, tuple(name for name, _ in part.arguments)
+        if key not in self._parts:
+            try:
+                self._parts[key] = loading.load(self.library or "", *key)
+            except GmidError as error:
+                raise type(error)(f"{described(part)}: {error}") from None
+        return self._parts[key]
 
     def find(
         self, name: str, corner: str | None, arguments: tuple[tuple[str, float], ...] = ()

@@ -15,9 +15,14 @@ from gmid.errors import InputError
 from gmid.models.base import Model
 from gmid.models.export.cards import ModelCard, number, remark, statement
 from gmid.models.osdi.model import Compiled
+from gmid.models.parts import decks
+from gmid.models.parts.corners import Corners
+from gmid.models.parts.corrections import SUFFIX
+from gmid.models.parts.model import PartModel
 from gmid.simulators import openvaf
 
-Models = Callable[[Transistor], Source]
+Deviate = Callable[[Transistor, Source], Source]
+"""Gives a transistor's model with a draw of mismatch in it."""
 
 _HOLD_FARADS = 1e30  # with 1 Ω, it leaves a servo open at any frequency that is simulated
 
@@ -42,8 +47,9 @@ class Names:
 class Writer:
     """Collects the cards and the compiled code that the lines it has written need."""
 
-    def __init__(self, names: Names) -> None:
-        self.names = names
+    def __init__(self, names: Names, technology: Technology, corners: Corners) -> None:
+        self.names, self._technology, self._corners = names, technology, corners
+        self.parts: list[PartModel] = []
         self._cards: dict[str, ModelCard] = {}
         self._compiled: list[Compiled] = []
         self.sources: dict[str, str] = {}
@@ -51,13 +57,22 @@ class Writer:
         self.links: dict[str, Path] = {}
         """The libraries that need a link beside the netlist, by the link's name."""
 
-    def lines(self, circuit: Circuit, models: Models, prefix: str = "", at: int = 0) -> list[str]:
+    def lines(
+        self, circuit: Circuit, prefix: str = "", at: int = 0, deviate: Deviate | None = None
+    ) -> list[str]:
         """`prefix` sets its nodes and parts apart, and `at` picks the condition of its values."""
 
         def name(text: str) -> str:
             return self.names(text if text == GROUND else prefix + text)
 
-        lines = [x for t in circuit.transistors for x in self._transistor(t, models(t), name)]
+        lines = []
+        for t in circuit.transistors:
+            model = self._technology.of(t, self._corners.mos)
+            lines += self._transistor(t, deviate(t, model) if deviate else model, name)
+        for part in circuit.kit_parts:
+            self.parts.append(self._technology.part(part, self._corners))
+            call = name(part.name), [*map(name, part.nodes)], part.arguments, part.m
+            lines += decks.instance_lines(self.parts[-1], *call)
         return lines + [x for part in circuit.elements for x in _element(part, name, at)]
 
     def _transistor(self, t: Transistor, model: Source, name: Callable[[str], str]) -> list[str]:
@@ -98,20 +113,21 @@ class Writer:
         for model in self._compiled:
             origin = model.origin
             section = (mismatch and origin.mismatch_section) or origin.section
-            lines += [f".include {_path(path)}" for path in origin.preamble]
+            lines += [f".include {decks.quoted(path)}" for path in origin.preamble]
             if section:
                 lines.append(f".lib {self._without_spaces(origin.library)} {_plain(section)}")
             else:
-                lines.append(f".include {_path(origin.library)}")
+                lines.append(f".include {decks.quoted(origin.library)}")
             own = {k: v for k, v in origin.settings.items() if k not in model.flattened.call}
             settings |= own | (origin.mismatch_settings if mismatch else {})
         params = (f".param {_plain(name)}={number(value)}" for name, value in settings.items())
-        return [*dict.fromkeys(lines), *params]
+        needed = self._corners, self.parts, [*lines, *params]
+        return decks.library_lines(*needed, mismatch=mismatch, library_path=self._without_spaces)
 
     def _without_spaces(self, library: str) -> str:
         """ngspice ends the path of a `.lib` at a space, even in quotes."""
         if " " not in library:
-            return _path(library)
+            return decks.quoted(library)
         name = f"library-{hashlib.sha256(os.fsencode(library)).hexdigest()[:8]}.lib"
         self.links[name] = Path(library)
         return name
@@ -122,6 +138,7 @@ class Writer:
             f"{Path(name).stem}.osdi": openvaf.compiled(text) for name, text in self.sources.items()
         }
         needed = (m for m in self._compiled if not m.flattened.family.startswith("bsim"))
+        own |= decks.compiled_code(self.parts)
         return own | {f"{_plain(m.flattened.module)}.osdi": m.binary.path for m in needed}
 
 
@@ -129,12 +146,6 @@ def _plain(text: str) -> str:
     if not re.fullmatch(r"[\w.+-]+", text, re.ASCII):
         raise InputError(f"{text!r} cannot be written in a netlist. Use letters, digits and _.")
     return text
-
-
-def _path(text: str) -> str:
-    if re.search(r"[\x00-\x1f\"'`$;]", text):
-        raise InputError(f"ngspice cannot read the path {text!r}. Move the library.")
-    return f'"{text}"'
 
 
 def value_at(part: Element, index: int) -> float:
@@ -168,12 +179,19 @@ def alterable(part: Element, names: Names, prefix: str) -> str:
     return ("v" if part.controls else part.kind.lower()) + names(prefix + part.name)
 
 
-def subcircuit(circuit: Circuit, technology: Technology, corner: str | None) -> str:
-    """`.subckt amp`, without the library. gmid's own models bring their cards."""
-    writer = Writer(Names(ground="vss"))
-    header = " ".join(pin if pin == "vss" else writer.names(pin) for pin in circuit.pins)
-    lines = writer.lines(circuit, lambda transistor: technology.of(transistor, corner))
+def subcircuit(
+    circuit: Circuit, technology: Technology, corners: Corners, name: str, ground: str
+) -> str:
+    """Without the library. gmid's own models bring their cards. `ground` names that pin."""
+    writer = Writer(Names(ground), technology, corners)
+    header = " ".join(pin if pin == ground else writer.names(pin) for pin in circuit.pins)
+    lines = writer.lines(circuit)
+    lines += [f".nodeset v({writer.names(n)})={number(v)}" for n, v in circuit.nodesets.items()]
     title = f"* {remark(circuit.name)}, written by gmid"
     if writer.libraries():
         title += "\n* Bins go by the width of a finger: in ngspice, set ngbehavior=hsa or wnflag=1."
-    return "\n".join([title, f".subckt amp {header}", *lines, ".ends amp", *writer.cards(), ""])
+    if corrected := decks.corrected_subcircuits(writer.parts):
+        title += "\n* ngspice misreads some parts of the kit, so they are defined anew below."
+        title += f"\n* For any other tool, take {SUFFIX} off their names."
+    needed = [*writer.cards(), *corrected]
+    return "\n".join([title, f".subckt {name} {header}", *lines, f".ends {name}", *needed, ""])

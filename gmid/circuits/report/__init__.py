@@ -1,1 +1,1 @@
-"""An analysis in words and tables: its faults, its warnings and its verdict."""
+"""A review in words and tables, and its verdict."""

@@ -10,20 +10,18 @@ from typing import Any, Literal
 import numpy as np
 
 from gmid import files
-from gmid.circuits import spec_file
-from gmid.circuits.analysis import swing
-from gmid.circuits.analysis.figures import Setup
-from gmid.circuits.limits import Limit
-from gmid.circuits.netlist.conditions import Feedback
+from gmid.circuits.blocks.amplifier import spec_file, summary, swing, verification
+from gmid.circuits.blocks.amplifier.analysis import Analysis
+from gmid.circuits.blocks.amplifier.figures import MEASURES
+from gmid.circuits.blocks.amplifier.setup import Feedback, Setup
+from gmid.circuits.measures.limits import Limit
 from gmid.circuits.netlist.technology import Device, Source, Technology, source_for
-from gmid.circuits.report import summary
-from gmid.circuits.review import Analysis
 from gmid.circuits.sketch import prediction, report, specification
 from gmid.circuits.sketch.draft import Draft
 from gmid.circuits.sketch.estimates import SlewLimit
 from gmid.circuits.sketch.performance import Performance
 from gmid.circuits.sketch.specification import RULES, Specification
-from gmid.circuits.specification import Specification as Judged
+from gmid.circuits.study.specification import Specification as Judged
 from gmid.errors import InputError, SimulatorError, warn
 from gmid.keywords import suggesting
 from gmid.models.base import Model
@@ -46,16 +44,21 @@ class Amplifier:
     ) -> None:
         self._spec, self._sources, self._slew_limits = spec, sources, slew_limits
         limits = {
-            RULES[name].figure: Limit(limit) if RULES[name].sign > 0 else Limit(most=limit)
+            RULES[name].figure: Limit(
+                MEASURES[RULES[name].figure],
+                *((limit,) if RULES[name].sign > 0 else (-math.inf, limit)),
+            )
             for name, limit in spec.limits.items()
             if name != "swing"
         }
         setup = Setup(frequencies={"noise": spec.noise_frequency})
         parts = circuit.described(), Technology(devices=sources), circuit.condition(), setup
-        self.analysis = Analysis(Judged(*parts, limits), circuit.nodes, stepped=False)
+        self.analysis = Analysis(
+            Judged(*parts, limits, MEASURES["current"]), circuit.nodes, stepped=False
+        )
         """The same amplifier as `analyse` gives one, for further figures, files and `verify`."""
         solution = self.analysis.solution
-        nodes = {node: float(solution.nodes[node][0]) for node in circuit.nodes}
+        nodes = {node: float(solution.levels[node][0]) for node in circuit.nodes}
         self._circuit = dataclasses.replace(circuit, nodes=nodes)
         if not math.isnan(self.analysis.oscillations[0]):
             warn(f"The {circuit.topology} oscillates here. {self.analysis.faults[0]}")
@@ -187,7 +190,13 @@ class Amplifier:
         else:
             found = simulate(circuit, models, **analyses)
         try:
-            steps = self.analysis.simulate_steps(shown=False) if ngspice.is_installed() else []
+            steps = (
+                verification.simulate_steps(
+                    self.analysis.solution, self.analysis.windows, shown=False
+                )
+                if ngspice.is_installed()
+                else []
+            )
         except SimulatorError as error:  # the other figures stand without the transient
             warn(f"The slew rate is not simulated. {error}")
             return found
@@ -227,7 +236,7 @@ class Amplifier:
         line, solution = summary.swing_line(self.analysis), self.analysis.solution
         if not self._circuit.differential:
             return line
-        (gain,) = swing.sweep(solution, solution.at.vcm, Feedback("follower")).gains_db
+        (gain,) = swing.sweep(solution, solution.at["vcm"], Feedback("follower")).gains_db
         return f"{line} As a follower it is {'not found' if np.isnan(gain) else f'{gain:.1f} dB'}."
 
     def to_dict(self) -> dict[str, Any]:
@@ -267,7 +276,7 @@ class Amplifier:
             report.conditions(self._circuit),
             report.devices(self._circuit, self.devices),
             report.performance(self._spec, self.predicted, simulated),
-            "\n".join([self._levels, *summary.remarks(self.analysis)[1:]]),
+            "\n".join([self._levels, *summary.all_remarks(self.analysis)[1:]]),
         )
         if any(isinstance(source, Table) for source in self._sources.values()):
             parts += ("From imported tables, in which IC and VDSAT may be estimates.",)
@@ -277,7 +286,7 @@ class Amplifier:
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self.analysis)
+        return summary.page(self.analysis).as_html()
 
     def __repr__(self) -> str:
         return self.report()

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from gmid import files
-from gmid.circuits import topologies
+from gmid.circuits.blocks.amplifier import topologies
 from gmid.circuits.netlist.technology import source_for
 from gmid.circuits.sketch import devices, infeasible, optimise, specification
 from gmid.circuits.sketch.amplifier import Amplifier

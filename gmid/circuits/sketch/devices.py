@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gmid.circuits.analysis.banks import OPTIONAL, REQUIRED
+from gmid.circuits.devices.banks import OPTIONAL, REQUIRED
 from gmid.circuits.sketch.draft import Transistor, Value
 from gmid.models.base import Model
 from gmid.quantities import AXES

@@ -6,9 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
+from gmid.circuits.blocks.amplifier.pins import PINS, PLUS, SUPPLY
+from gmid.circuits.blocks.amplifier.spec_file import combinations
 from gmid.circuits.netlist import circuit
-from gmid.circuits.netlist.circuit import GROUND, PINS, PLUS, SUPPLY, Circuit
-from gmid.circuits.netlist.conditions import Conditions
+from gmid.circuits.netlist.circuit import GROUND, Circuit
+from gmid.circuits.study.conditions import Conditions
 from gmid.models.base import Polarity
 
 Value = Any
@@ -87,7 +89,7 @@ class Draft:
             "vcm": self.vin,
             "vout": self.vout,
         }
-        return Conditions.every_combination({name: [value] for name, value in given.items()})
+        return combinations({name: [value] for name, value in given.items()})
 
     def mirrored(self) -> "Draft":
         """The complementary circuit: polarities swapped, and voltages taken from the supply."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.netlist.circuit import OUTPUT
+from gmid.circuits.blocks.amplifier.pins import OUTPUT
 from gmid.circuits.sketch import devices
 from gmid.circuits.sketch.devices import State
 from gmid.circuits.sketch.draft import Draft, Value

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from gmid.circuits.netlist.circuit import GROUND, OUTPUT
+from gmid.circuits.blocks.amplifier.pins import OUTPUT
+from gmid.circuits.netlist.circuit import GROUND
 from gmid.circuits.sketch import open_loop
 from gmid.circuits.sketch.draft import Draft
 from gmid.circuits.sketch.performance import Performance

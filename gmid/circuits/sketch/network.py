@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from gmid.arguments import Floats
-from gmid.circuits.analysis.banks import completed
-from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
+from gmid.circuits.blocks.amplifier.pins import MINUS, OUTPUT, PLUS, SUPPLY
+from gmid.circuits.devices.banks import completed
+from gmid.circuits.netlist.circuit import GROUND
 from gmid.circuits.sketch.devices import State
 from gmid.circuits.sketch.draft import Draft, Value
 from gmid_kernels.constants import BOLTZMANN, ZERO_CELSIUS

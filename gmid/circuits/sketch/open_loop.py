@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gmid import files
-from gmid.circuits.netlist.benches import SINGLE_INPUT_SERVO
-from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
+from gmid.circuits.blocks.amplifier.benches import SINGLE_INPUT_SERVO
+from gmid.circuits.blocks.amplifier.pins import MINUS, OUTPUT, PLUS, SUPPLY
+from gmid.circuits.netlist.circuit import GROUND
 from gmid.circuits.sketch.draft import Draft
 from gmid.errors import InputError, KeywordError, UnknownNameError, suggest
 from gmid.models.base import Model, Polarity

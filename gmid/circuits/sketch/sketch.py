@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gmid.circuits.netlist.circuit import GROUND, MINUS, OUTPUT, PLUS, SUPPLY
+from gmid.circuits.blocks.amplifier.pins import MINUS, OUTPUT, PLUS, SUPPLY
+from gmid.circuits.netlist.circuit import GROUND
 from gmid.circuits.sketch import sizing
 from gmid.circuits.sketch.choices import Choices, Variable
 from gmid.circuits.sketch.devices import State, biases

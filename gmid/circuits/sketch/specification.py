@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gmid import arguments, quantities
+from gmid.circuits.blocks.amplifier.values import positive
 from gmid.circuits.sketch.draft import Value
 from gmid.circuits.sketch.performance import LABELS, formatted
-from gmid.circuits.values import positive
 from gmid.errors import InputError, KeywordError
 
 

@@ -64,6 +64,7 @@ class Binned(Model):
     revision = Ekv26.revision
     outputs: tuple[str, ...] = Ekv26.outputs
     stored = Ekv26.stored
+    circuit_outputs = Ekv26.circuit_outputs
     smooth = False
     interpolable = False  # results step at the edge of a bin
 
@@ -169,6 +170,12 @@ class Binned(Model):
         out = np.empty((len(names), points.shape[1]))
         for model, chosen in self._sorted(points[AXES.index("L")], points[AXES.index("W")]):
             out[:, chosen] = model.compute(points[:, chosen], names)
+        return out
+
+    def compute_deviated(self, points: Floats, names: Sequence[str], draws: Floats) -> Floats:
+        out = np.empty((len(names), points.shape[1]))
+        for model, chosen in self._sorted(points[AXES.index("L")], points[AXES.index("W")]):
+            out[:, chosen] = model.compute_deviated(points[:, chosen], names, draws[:, chosen])
         return out
 
     def outer_resistance(self, lengths: Floats, widths: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The EKV 2.6 model, on the compiled kernel."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +20,7 @@ from gmid.models.process import typical_node
 from gmid.quantities import AXES
 from gmid.units import engineering
 from gmid_kernels.constants import thermal_voltage
-from gmid_kernels.ekv26.card import OUTPUTS, Card, program
+from gmid_kernels.ekv26.card import BULK_SLOPES, CHARGES, OUTPUTS, Card, program
 from gmid_kernels.lanes.program import Program
 
 # Rounding grows with a voltage over Ut, so single precision holds only up to this ratio.
@@ -48,6 +48,7 @@ class Ekv26(Model):
     revision = 1
     outputs: tuple[str, ...] = OUTPUTS
     stored = OUTPUTS[: OUTPUTS.index("vp")]
+    circuit_outputs = (*BULK_SLOPES, *CHARGES)
     program: Program
 
     def __init__(self, name: str, polarity: Polarity, parameters: Mapping[str, float]) -> None:
@@ -156,9 +157,16 @@ class Ekv26(Model):
             rows = self.compute(points, rest) if rest else np.empty((0, points.shape[1]))
             return np.insert(rows, names.index("idvar"), self._variance(points), axis=0)
         self._check_temperatures(points[AXES.index("temp")])
-        out, solved = programs.at_points(self.program, points, names)
+        out, solved = programs.at_points(self._program_for(names), points, names)
         self.check_solved(solved)
         return out
+
+    def _program_for(self, names: Sequence[str]) -> Program:
+        """Tables need not wait while the circuit's outputs are compiled."""
+        if {*names}.isdisjoint(self.circuit_outputs):
+            return self.program
+        source = self.program.source._replace(outputs=(*OUTPUTS, *self.circuit_outputs))
+        return self.program._replace(source=source)
 
     def outer_resistance(self, lengths: Floats, widths: Floats) -> Floats:
         return np.array([end.at(widths) for end in resistance.at_ends(self._parameters)])
@@ -175,19 +183,30 @@ class Ekv26(Model):
             moved[name] += float(draw) * size / root_area * (moved["kp"] if name == "kp" else 1.0)
         return Ekv26(self.name, self.polarity, moved)
 
+    def compute_deviated(self, points: Floats, names: Sequence[str], draws: Floats) -> Floats:
+        nominal = self.compute(points, names)
+        shifts = zip(self._sigma_shifts(points, names, nominal), draws, strict=False)
+        return nominal + sum(shift * draw for shift, draw in shifts)
+
     def _variance(self, points: Floats) -> Floats:
-        """Of one finger's current. VTO, KP and GAMMA vary as 1/√(Weff Leff), independently."""
-        nominal, variance = self.compute(points, ["id"])[0], np.zeros(points.shape[1])
+        """Of one finger's current."""
+        shifts = self._sigma_shifts(points, ["id"], self.compute(points, ["id"]))
+        return np.asarray(sum(shift[0] ** 2 for shift in shifts))
+
+    def _sigma_shifts(
+        self, points: Floats, names: Sequence[str], nominal: Floats
+    ) -> Iterator[Floats]:
+        """What a σ does to one finger. VTO, KP and GAMMA vary as 1/√(Weff Leff), independently."""
         widths, lengths = points[AXES.index("W")], points[AXES.index("L")]
+        root_area = np.sqrt((widths + self.card.dw) * (lengths + self.card.dl))
+        unmoved = self._program_for(names)
         for coefficient in self.mismatch:
             name, size = coefficient.removeprefix("a"), self.value(coefficient, lengths, widths)
-            step, moved = _NUDGE * (self.card.kp if name == "kp" else 1.0), list(self.program.card)
-            moved[Card._fields.index(name)] += step
-            nudged = self.program._replace(card=tuple(moved))
-            current = programs.at_points(nudged, points, ["id"])[0][0]
+            step, card = _NUDGE * (self.card.kp if name == "kp" else 1.0), list(unmoved.card)
+            card[Card._fields.index(name)] += step
+            nudged = programs.at_points(unmoved._replace(card=tuple(card)), points, names)[0]
             sigma = size * (self.value("kp", lengths, widths) if name == "kp" else 1.0)
-            variance += (sigma * (current - nominal) / step) ** 2
-        return variance / ((widths + self.card.dw) * (lengths + self.card.dl))
+            yield (nudged - nominal) * (sigma / (step * root_area))
 
     def model_cards(self, dialect: Dialect) -> list[ModelCard]:
         if dialect == "spice":

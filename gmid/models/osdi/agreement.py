@@ -5,6 +5,7 @@ import numpy as np
 from gmid.arguments import Floats
 from gmid_kernels.osdi.records import (
     CAPACITANCES,
+    CHARGES,
     CONDUCTANCES,
     FLICKER,
     GATE,
@@ -26,7 +27,7 @@ _LEAKAGE, _SILENCE = 1e-14, 3e-33  # in A or S, and its shot noise in A²/Hz
 
 
 def errors(found: Floats, expected: Floats) -> Floats:
-    """Both have every row of the kernels' results. Capacitances are relative to Cgg."""
+    """Both have every row of the kernels' results. Charges and their slopes count beside Cgg."""
     scales = np.abs(expected)
     conductance, thermal = scales[CONDUCTANCES:CAPACITANCES].max(axis=0), scales[THERMAL].copy()
     current = _NEGLIGIBLE * scales[:CONDUCTANCES].max(axis=0) + _NANOVOLT * conductance
@@ -34,6 +35,7 @@ def errors(found: Floats, expected: Floats) -> Floats:
     scales[:CONDUCTANCES] += current
     scales[CONDUCTANCES:CAPACITANCES] += _NEGLIGIBLE * conductance + _LEAKAGE
     scales[CAPACITANCES:THERMAL] = scales[CAPACITANCES + (TERMINALS + 1) * GATE]
+    scales[CHARGES:] += scales[CAPACITANCES]
     scales[[THERMAL, FLICKER, FLICKER + 1, GATE_NOISE]] += _NEGLIGIBLE * thermal + _SILENCE
     scales[VARIABLES:GATE_NOISE] += current
     scales[INDUCED_A:INDUCED_B] += np.sqrt(_NEGLIGIBLE * thermal + _SILENCE)

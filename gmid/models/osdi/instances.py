@@ -84,6 +84,7 @@ class Device:
         fields: dict[str, Any] = {
             **{n: getattr(d, n) for n in ("setup_model", "setup_instance", "eval", "load_noise")},
             "load_residual": d.load_residual_resist,
+            "load_charges": d.load_residual_react,
             "load_conductances": d.load_jacobian_resist,
             "load_capacitances": d.load_jacobian_react,
             **{

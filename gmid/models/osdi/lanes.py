@@ -37,6 +37,16 @@ class Program(NamedTuple):
             record[name] = value
         return cls(code, record, cards, rows)
 
+    def workspace(self) -> tuple[NDArray[np.void], list[Floats]]:
+        """A new one, and the tiles that it points to, which must live as long as it does."""
+        rows = (self.record[0][name] for name in ("rows", "set_up_rows", "device_rows"))
+        tiles = [aligned_zeros(count * layout.VECTORS * layout.LANES) for count in rows]
+        workspace = np.zeros(1, layout.WORKSPACE)
+        for name, tile in zip(("tile", "set_up_tile", "devices"), tiles, strict=True):
+            workspace[name] = tile.ctypes.data
+        workspace["loaded_devices"] = workspace["loaded_cards"] = -1
+        return workspace, tiles
+
 
 class OnLanes:
     """As `Instances`. The scalar code gets the points that the lanes cannot answer for."""
@@ -45,13 +55,7 @@ class OnLanes:
         self._program, self._sizes = program, sizes
         self._devices = device_inputs(sizes)
         self._cards = program.rows[sizes.keys]
-        record = program.record[0]
-        rows = (record[name] for name in ("rows", "set_up_rows", "device_rows"))
-        self._memories = [aligned_zeros(count * layout.VECTORS * layout.LANES) for count in rows]
-        self._workspace = workspace = np.zeros(1, layout.WORKSPACE)
-        for name, memory in zip(("tile", "set_up_tile", "devices"), self._memories, strict=True):
-            workspace[name] = memory.ctypes.data
-        workspace["loaded_devices"] = workspace["loaded_cards"] = -1
+        self._workspace, self._memories = program.workspace()
 
     def attempt(self, sweeps: Sweeps, outputs: Outputs, out: Any, tolerance: float) -> Indices:
         """Fill `out` on lanes alone, and return the points at which its values do not hold."""

@@ -20,9 +20,10 @@ from gmid.models.base import Model, Ranges
 from gmid.models.osdi import batches, choosing, families, library, scope, soundness, transistors
 from gmid.models.osdi.binaries import Binary
 from gmid.models.osdi.flattened import Flattened
-from gmid.models.osdi.instances import EXACT, MOST_INSTANCES, SINGLE, Device
+from gmid.models.osdi.instances import EXACT, MOST_INSTANCES, SINGLE, Device, Sizes
 from gmid.models.osdi.origin import Origin
 from gmid.models.osdi.requests import Sweeps
+from gmid.models.osdi.resident import Resident
 from gmid.models.osdi.transistors import Chooser, Transistors
 from gmid.quantities import NAMES
 from gmid.units import engineering
@@ -233,6 +234,18 @@ class Compiled(Model):
     ) -> Transistors:
         return self._ready(np.array([temps, widths, lengths, fingers]), self.lanes.for_points)
 
+    def resident(self, devices: Floats, which: NDArray[np.int64]) -> Resident:
+        """An instance of each of these `devices`, for a circuit.
+
+        Their rows are the temperature, a finger's width, L, nf, and then any random variables.
+        """
+        (temps, widths, lengths, fingers), draws = devices[:4], devices[4:]
+        self.check_devices(lengths, widths)
+        inputs = self.flattened.inputs(lengths, widths, fingers, temps)
+        choice = self._choose(inputs)  # a deviated device keeps its bin
+        inputs |= self._draws | dict(zip(self.flattened.draws, draws, strict=False))
+        return Resident(Sizes(self._device, inputs, *choice), which, self.lanes.for_points)
+
     def _ready(self, devices: Floats, chooser: Chooser, tolerance: float = EXACT) -> Transistors:
         """The rows of `devices` are the temperature, a finger's width, L and nf."""
         temps, widths, lengths, fingers = devices
@@ -247,10 +260,6 @@ class Compiled(Model):
         return len(self.flattened.draws)
 
     def deviated(self, length: float, width: float, fingers: int, draws: Floats) -> Model:
-        return self.with_draws(draws)
-
-    def with_draws(self, draws: Floats) -> "Compiled":
-        """A row for each random variable, with a value for each device that `transistors` gets."""
         twin = object.__new__(Compiled)
         vars(twin).update(vars(self), _draws=dict(zip(self.flattened.draws, draws, strict=False)))
         return twin

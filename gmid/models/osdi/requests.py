@@ -61,7 +61,9 @@ def needs(rows: Sequence[int]) -> int:
     """The `WITH_` bits of these rows of the results."""
     bits = 0
     for row in rows:
-        if row >= records.GATE_NOISE:
+        if row >= records.CHARGES:
+            bits |= records.WITH_CHARGES | records.WITH_CAPACITANCES
+        elif row >= records.GATE_NOISE:
             bits |= records.WITH_GATE_NOISE | records.WITH_NOISE | records.WITH_CAPACITANCES
         elif row >= records.VARIABLES:
             bits |= records.WITH_VARIABLES

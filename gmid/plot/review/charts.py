@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 
 from gmid.arguments import Floats
 from gmid.circuits import Analysis
-from gmid.circuits.analysis import curves, swing
-from gmid.circuits.analysis.curves import FREQUENCIES
-from gmid.circuits.analysis.edges import Step
-from gmid.circuits.report import summary
+from gmid.circuits.blocks.amplifier import summary, swing
+from gmid.circuits.measures import curves
+from gmid.circuits.measures.curves import FREQUENCIES
+from gmid.circuits.measures.edges import Step
 from gmid.plot import output, style
 from gmid.quantities import Quantity
 
@@ -24,25 +24,30 @@ _MOST_CURVES, _MOST_BARS = 150, 10
 
 
 def charts(analysis: Analysis) -> Iterator[tuple[str, Figure]]:
-    found, setup = analysis.solution.responses, analysis.solution.setup
+    solution = analysis.solution
     top = 30 * np.nan_to_num(analysis.figures["gbw"], nan=1e6).max()
-    yield "Open-loop gain", _bode(found.open["signal"], top)
-    if found.closed:
-        yield "Loop gain", _bode(found.loop("loop"), top)
-        if setup.common_loop:
-            yield "Common-mode loop gain", _bode(found.loop("common loop"), top)
-        yield "Closed-loop gain", _bode(found.closed["signal", "output"], top)
+    yield "Open-loop gain", _bode(solution.gain, top)
+    if solution.is_closed:
+        yield "Loop gain", _bode(solution.loop, top)
+        if solution.setup.common_loop:
+            yield "Common-mode loop gain", _bode(solution.common_loop, top)
+        yield "Closed-loop gain", _bode(solution.closed_gain, top)
     if "noise" in analysis.figures:
-        yield "Input noise", _noise(found.input_noise, top / 10)
+        yield "Input noise", _noise(solution.input_noise, top / 10)
     yield "Gain against the output's level", _levels(analysis)
     if analysis.simulated and analysis.simulated.steps:
         yield "Step response, in ngspice", _steps(analysis.simulated.steps, _THEIRS)
     elif analysis.steps:
         yield "Step response", _steps(analysis.steps, _OURS)
-    elif found.closed:
+    elif solution.is_closed:
         yield "Small-signal step response, without slewing", _linear_steps(analysis)
     for name, shares in summary.shares(analysis).items():
-        what = "variance of the offset" if name == "offset_sigma" else setup.label(name)
+        measure = analysis.measures[name]
+        what = (
+            f"variance of the {measure.label.removeprefix('σ of ')}"
+            if measure.is_sigma
+            else measure.label
+        )
         yield f"Shares of the {what}", _shares(shares)
 
 
@@ -98,14 +103,14 @@ def _noise(density: Floats, top: float) -> Figure:
 def _levels(analysis: Analysis) -> Figure:
     figure, ax = _new()
     solution = analysis.solution
-    found = swing.sweep(solution, solution.at.vdd[0] * np.linspace(0.04, 0.96, 47))
+    found = swing.sweep(solution, solution.at["vdd"][0] * np.linspace(0.04, 0.96, 47))
     _family(
         ax, [found.levels], [np.where(found.gains_db > -20, found.gains_db, np.nan)], "DC gain (dB)"
     )
     ax.axvspan(*analysis.swing.levels, color=_OURS, alpha=0.1, linewidth=0, label="swing")
     level, gain = (analysis.figures[name][0] for name in ("output_level", "gain_db"))
     ax.plot(level, gain, "o", color=_THEIRS, label="operating point")
-    ax.set(xlabel="Output level (V)", xlim=(0, solution.at.vdd[0]))
+    ax.set(xlabel="Output level (V)", xlim=(0, solution.at["vdd"][0]))
     style.legend(ax, loc="lower center")
     return figure
 
@@ -137,9 +142,7 @@ def _steps(steps: list[Step], colour: str) -> Figure:
 
 def _linear_steps(analysis: Analysis) -> Figure:
     (figure, ax), bandwidth = _new(), analysis.figures["bandwidth"]
-    times, values = curves.step_response(
-        analysis.solution.responses.closed["signal", "output"], bandwidth
-    )
+    times, values = curves.step_response(analysis.solution.closed_gain, bandwidth)
     _family(ax, times[:, :400:2], values[:, :400:2], "Share of the final value")
     ax.set_xlim(0, 2 / np.nan_to_num(bandwidth, nan=1.0).min())
     style.label_axis(ax.xaxis, _TIME, "Time")

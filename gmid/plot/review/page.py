@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from gmid import files, overwriting
 from gmid._version import __version__
 from gmid.circuits import Amplifier, Analysis
-from gmid.circuits.report import summary, verdict
+from gmid.circuits.blocks.amplifier import summary
+from gmid.circuits.report import tables
 from gmid.plot.review.charts import charts
 
 _STYLE = """
@@ -41,8 +42,8 @@ def datasheet(amplifier: Analysis | Amplifier, path: files.PathLike) -> None:
         >>> gmid.plot.datasheet(gmid.circuits.analyse("mine.toml"), "mine.html")
     """
     analysis = amplifier.analysis if isinstance(amplifier, Amplifier) else amplifier
-    name = escape(analysis.solution.circuit.name)
-    remarks = "".join(f"<li>{escape(line)}</li>" for line in summary.remarks(analysis))
+    name, page = escape(analysis.solution.circuit.name), summary.page(analysis)
+    remarks = "".join(f"<li>{escape(line)}</li>" for line in page.remarks)
     style = "verdict" if analysis.meets_spec else "verdict missed"
     proof = "gmid, and from ngspice where so marked" if analysis.simulated else "gmid alone"
     lines = [
@@ -50,10 +51,11 @@ def datasheet(amplifier: Analysis | Amplifier, path: files.PathLike) -> None:
         '<html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{name}</title><style>{_STYLE}</style>",
-        f"<h1>{name}</h1><p>{escape(summary.heading(analysis))}</p>",
-        f'<p class="{style}">{escape(verdict.sentence(analysis))}</p>',
-        f"<h2>Figures</h2>{_table(summary.figure_rows(analysis))}<ul>{remarks}</ul>",
-        f"<h2>Devices, at the nominal condition</h2>{_table(summary.device_rows(analysis))}",
+        f"<h1>{name}</h1><p>{escape(page.heading)}</p>",
+        f'<p class="{style}">{escape(page.verdict)}</p>',
+        f"<h2>Figures</h2>{_table(page.figures)}<ul>{remarks}</ul>",
+        f"<h2>Devices, at the nominal condition</h2>{_table(page.devices)}",
+        *([f"<h2>The kit's other parts</h2>{_table(page.parts)}"] if page.parts else []),
         '<h2>Charts</h2><div class="charts">',
         *(_chart(caption, figure) for caption, figure in charts(analysis)),
         f"</div><footer>From {proof}. Written by gmid {__version__}.</footer></html>\n",
@@ -61,9 +63,9 @@ def datasheet(amplifier: Analysis | Amplifier, path: files.PathLike) -> None:
     overwriting.write_text(path, "\n".join(lines))
 
 
-def _table(rows: summary.Rows) -> str:
+def _table(rows: tables.Rows) -> str:
     def row(cells: list[str], tag: str) -> str:
-        start = '<tr class="missed">' if summary.MISSED in cells[1:] else "<tr>"
+        start = '<tr class="missed">' if tables.MISSED in cells[1:] else "<tr>"
         return start + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     body = "\n".join([row(rows[0], "th"), *(row(cells, "td") for cells in rows[1:])])

@@ -1,1 +1,1 @@
-"""The small-signal solution of many circuits at many frequencies."""
+"""The circuit engine's loops, each over a batch of circuits of one structure."""

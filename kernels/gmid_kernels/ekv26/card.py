@@ -14,6 +14,10 @@ OUTPUTS = (
     *("vp", "n", "ispec", "idb", "tau", "qs", "qd", "cds", "csd"),
 )
 
+BULK_SLOPES = ("idb by vgs", "idb by vds", "idb by vbs")
+CHARGES = ("drain charge", "gate charge", "source charge")
+"""These two are what only a circuit needs. The charges include overlaps and junctions."""
+
 GRADED = (
     *("cox", "xj", "vto", "gamma", "phi", "kp", "e0", "ucrit", "lambda_", "leta", "iba", "ibb"),
     *("tcv", "bex", "ucex", "kf", "ohm_metres", "cgso", "cgdo", "cgbo", "cj", "cjsw", "cjswg"),

@@ -4,12 +4,14 @@ Voltages are referred to the bulk. `d` is the device, `h` is (VD − VS)/2, and 
 Differences of nearly equal terms are rationalised, so that they hold in single precision.
 """
 
+from collections.abc import Callable
+
 from gmid_kernels.charge import charge_difference
 from gmid_kernels.constants import ELEMENTARY_CHARGE
 from gmid_kernels.ekv26.card import Card
 from gmid_kernels.ekv26.device import Device
 from gmid_kernels.lanes.elementary import exp, log, soft, soft_parts
-from gmid_kernels.lanes.values import Value, chain, maximum, minimum, sqrt
+from gmid_kernels.lanes.values import Value, chain, maximum, minimum, sqrt, where
 
 
 def surface_root(g: Value, gamma: Value) -> Value:
@@ -192,6 +194,24 @@ def junction_capacitance(card: Card[Value], d: Device, v: Value) -> Value:
         x = v / pb
         return exp(-m * log(1.0 + maximum(x, 0.0))) - m * minimum(x, 0.0)
 
+    return _over_a_junction(card, d, grading)
+
+
+def junction_charge(card: Card[Value], d: Device, v: Value) -> Value:
+    """The integral of `junction_capacitance` from 0 to `v`."""
+
+    def graded(pb: Value, m: Value) -> Value:
+        forward, power = minimum(v, 0.0), 1.0 - m
+        logarithm = log(1.0 + maximum(v, 0.0) / pb)
+        reverse = where(abs(power) > 1e-9, (exp(power * logarithm) - 1.0) / power, logarithm)
+        return pb * reverse + forward * (1.0 - 0.5 * m * forward / pb)
+
+    return _over_a_junction(card, d, graded)
+
+
+def _over_a_junction(
+    card: Card[Value], d: Device, grading: Callable[[Value, Value], Value]
+) -> Value:
     return (
         (2.0 * card.hdif * card.cj * d.we) * grading(card.pb, card.mj)
         + (card.cjsw * (d.we + 4.0 * card.hdif)) * grading(card.pbsw, card.mjsw)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from gmid_kernels.charge import Solver, solve_charge
 from gmid_kernels.ekv26 import equations as eq
-from gmid_kernels.ekv26.card import Card
+from gmid_kernels.ekv26.card import BULK_SLOPES, CHARGES, Card
 from gmid_kernels.ekv26.device import Device, scale
 from gmid_kernels.ekv26.series import Drop
 from gmid_kernels.lanes.slopes import collapsed, gradient
@@ -75,12 +75,15 @@ def equations(at: Trace, parameters: Sequence[Value]) -> list[Outputs]:
     ionized = eq.impact_ionization(card, d, c.h, c.vdss)
     internals = {"vp": c.psi - d.phi, "n": c.n, "ispec": c.ispec, "idb": ionized * c.ids}
     internals |= {"qs": c.qs, "qd": c.qd, "tau": eq.transit_time(d, c.beta, c.qs, c.qd)}
-    terminals = _terminals(d, at, c, ionized, drop)
-    return [terminals, _gate_capacitances(card, d, c), _end_capacitances(card, d, c), internals]
+    terminals, bulk_slopes = _terminals(d, at, c, ionized, drop)
+    capacitances = _gate_capacitances(card, d, c), _end_capacitances(card, d, c)
+    return [terminals, *capacitances, internals, bulk_slopes, _charges(card, d, at, c)]
 
 
-def _terminals(d: Device, at: Trace, c: _Channel, ionized: Value, drop: Drop | None) -> Outputs:
-    """Currents, conductances and noise, as seen through the series resistors."""
+def _terminals(
+    d: Device, at: Trace, c: _Channel, ionized: Value, drop: Drop | None
+) -> tuple[Outputs, Outputs]:
+    """Currents, conductances and noise, as seen through the series resistors, and IDB's slopes."""
     gmg, gmd, gmb = channel = c.conductances(c.ids)
     gms = gmg + gmd + gmb
     per_loop = 1.0 / (1.0 + d.resistance * (gmd + gms) + d.skew * (gmg + gmb)) if drop else 1.0
@@ -97,7 +100,9 @@ def _terminals(d: Device, at: Trace, c: _Channel, ionized: Value, drop: Drop | N
     # By symmetry no current flows at VDS = 0; rounding must not suggest otherwise.
     flows = where(at.vds > 0.0, 1.0, 0.0)
     carried = flows * gmg * per_loop
-    return {
+    moved = per_loop * (lost + d.skew * (of_idb[0] + of_idb[2]))
+    to_bulk = (more - moved * own for own, more in zip(channel, of_idb, strict=True))
+    terminals = {
         "id": flows * (c.ids + ionized * c.ids),
         "gm": flows * gm,
         "gds": gds,
@@ -108,6 +113,19 @@ def _terminals(d: Device, at: Trace, c: _Channel, ionized: Value, drop: Drop | N
         "vt": d.bare_threshold + c.gamma * c.rs,
         "vdsat": 2.0 * c.vdss + 4.0 * d.ut,
     }
+    return terminals, dict(zip(BULK_SLOPES, to_bulk, strict=True))
+
+
+def _charges(card: Card[Value], d: Device, at: Trace, c: _Channel) -> Outputs:
+    vg = at.vgs + at.vsb
+    gate = eq.gate_charge(d, c.gamma, c.root, c.mean, c.smoothing) + card.cgbo * d.le * vg
+    source, drain = eq.end_charges(d, c.gamma, c.psi, c.qs, c.qd, c.tilt)
+    if not card.hdif.is_zero:
+        source += eq.junction_charge(card, d, c.vs)
+        drain += eq.junction_charge(card, d, c.vd)
+    over_source, over_drain = card.cgso * d.we * (vg - c.vs), card.cgdo * d.we * (vg - c.vd)
+    charges = drain - over_drain, gate + over_source + over_drain, source - over_source
+    return dict(zip(CHARGES, charges, strict=True))
 
 
 def _gate_capacitances(card: Card[Value], d: Device, c: _Channel) -> Outputs:

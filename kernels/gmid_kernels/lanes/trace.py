@@ -89,6 +89,8 @@ class Trace:
         """The first group is always computed, and another if any of its members is wanted."""
         targets = tile.TARGETS * self.row_bytes
         for number, group in enumerate(groups):
+            if group.keys().isdisjoint(names):
+                continue
             mask = sum(1 << names.index(name) for name in group) if number else 0
             for name, value in group.items():
                 self.write("output", value, targets + 8 * names.index(name), FINISH, mask)

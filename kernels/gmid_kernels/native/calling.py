@@ -1,7 +1,7 @@
 """The way from Python into a kernel: `double entry(PyObject *arguments)`.
 
 Numba's own wrapper needs Numba in the process, whose import takes longer than a whole query.
-This one reads arrays by the buffer protocol, and refuses any of another layout.
+This one reads arrays by the buffer protocol, alone or in tuples, and refuses any other layout.
 """
 
 from typing import Any
@@ -27,6 +27,13 @@ def entry(result: Any) -> Any:
     return module
 
 
+def _array_count(kinds: Any) -> int:
+    return sum(
+        _array_count(kind) if isinstance(kind, types.BaseTuple) else isinstance(kind, types.Array)
+        for kind in kinds
+    )
+
+
 class _Entry:
     def __init__(self, function: Any, result: Any) -> None:
         self._arguments, self._result = function.args[0], result
@@ -35,9 +42,9 @@ class _Entry:
         self._refusal, self._exit = (function.append_basic_block() for _ in range(2))
         self._answer = builder.alloca(_DOUBLE)
         builder.store(_DOUBLE(0.0), self._answer)
-        arrays = (k for k, kind in enumerate(self._kinds) if isinstance(kind, types.Array))
-        self._buffers = {k: builder.alloca(_BUFFER) for k in arrays}
-        for buffer in self._buffers.values():
+        self._buffers = [builder.alloca(_BUFFER) for _ in range(_array_count(self._kinds))]
+        self._unused_buffers = iter(self._buffers)
+        for buffer in self._buffers:
             builder.store(_BUFFER(None), buffer)  # releasing an empty one does nothing
 
     def _python(self, name: str, returned: Any, *arguments: Any) -> Any:
@@ -56,9 +63,7 @@ class _Entry:
 
     def write(self) -> None:
         builder, description = self._builder, self._result.fndesc
-        count = self._python("PyTuple_Size", _SIZE, self._arguments)
-        self._require(count, len(self._kinds), self._refusal)
-        values = [self._argument(k, kind) for k, kind in enumerate(self._kinds)]
+        values = self._items(self._arguments, self._kinds)
 
         kernel = self._context.declare_function(builder.module, description)
         thread = self._python("PyEval_SaveThread", _POINTER)
@@ -75,14 +80,22 @@ class _Entry:
         self._python("PyErr_BadArgument", _INT)
         builder.branch(self._exit)
         builder.position_at_end(self._exit)
-        for buffer in self._buffers.values():
+        for buffer in self._buffers:
             self._python("PyBuffer_Release", ir.VoidType(), buffer)
         builder.ret(builder.load(self._answer))
 
-    def _argument(self, number: int, kind: Any) -> Any:
-        given = self._python("PyTuple_GetItem", _POINTER, self._arguments, _SIZE(number))
+    def _items(self, given: Any, kinds: Any) -> list[Any]:
+        self._require(self._python("PyTuple_Size", _SIZE, given), len(kinds), self._refusal)
+        return [
+            self._argument(self._python("PyTuple_GetItem", _POINTER, given, _SIZE(number)), kind)
+            for number, kind in enumerate(kinds)
+        ]
+
+    def _argument(self, given: Any, kind: Any) -> Any:
+        if isinstance(kind, types.BaseTuple):
+            return self._context.make_tuple(self._builder, kind, self._items(given, kind))
         if isinstance(kind, types.Array):
-            return self._array(given, kind, self._buffers[number])
+            return self._array(given, kind, next(self._unused_buffers))
         reader = {
             types.int64: ("PyLong_AsLongLong", _SIZE),
             types.float64: ("PyFloat_AsDouble", _DOUBLE),

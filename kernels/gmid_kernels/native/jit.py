@@ -1,7 +1,7 @@
 """How Numba compiles the kernels' loops and logic."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numba
 
@@ -39,6 +39,27 @@ def part(function: F) -> F:
     near the top costs a second of the first run.
     """
     return numba.njit(inline="always", **_COMMON)(function)
+
+
+def typed(function: Callable[..., Any]) -> tuple[Any, ...]:
+    """An entry: the function, and the types of its arguments as their annotations give them."""
+    return function, *_annotated_types(function)
+
+
+def _annotated_types(owner: Any) -> list[Any]:
+    """Each is `int`, `float`, an alias of `native.arrays`, or a named tuple of those."""
+    kinds = []
+    for name, hint in get_type_hints(owner, include_extras=True).items():
+        if name == "return":
+            continue
+        if get_origin(hint) is Annotated:
+            _, dtype, dimensions = get_args(hint)
+            kinds.append(numba.types.Array(numba.from_dtype(dtype), dimensions, "C"))
+        elif issubclass(hint, tuple):
+            kinds.append(numba.types.BaseTuple.from_types(_annotated_types(hint), hint))
+        else:
+            kinds.append({int: numba.types.int64, float: numba.types.float64}[hint])
+    return kinds
 
 
 def compiled(entry: str) -> list[bytes]:

@@ -23,11 +23,13 @@ from gmid_kernels.osdi.records import (
     OF_VDS,
     OPERATING_POINT,
     REACTIVE_JACOBIAN,
+    REACTIVE_RESIDUAL,
     SHORTED,
     TERMINALS,
     VARIABLES,
     VSB_SHIFT,
     WITH_CAPACITANCES,
+    WITH_CHARGES,
     WITH_GATE_NOISE,
     WITH_NOISE,
     WITH_VARIABLES,
@@ -97,6 +99,7 @@ def _evaluate(
     """
     m, w = modules[0], works[0]
     w.flags = ALWAYS | (REACTIVE_JACOBIAN if needs & WITH_CAPACITANCES else 0)
+    w.flags |= REACTIVE_RESIDUAL if needs & WITH_CHARGES else 0
     w.flags |= NOISE | OPERATING_POINT if needs & WITH_NOISE else 0
     w.flags |= OPERATING_POINT if needs & WITH_VARIABLES else 0
     last = -1
@@ -116,6 +119,8 @@ def _evaluate(
             w.results[CURRENTS + row] += w.results[slopes + BULK] * VSB_SHIFT
         if needs & WITH_CAPACITANCES:
             terminals.read_capacitances(m, w, one)
+        if needs & WITH_CHARGES:
+            terminals.read_charges(m, w, one)
         if needs & WITH_NOISE:
             terminals.read_noise(m, w, one)
         if needs & WITH_GATE_NOISE:

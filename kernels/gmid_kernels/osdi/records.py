@@ -29,10 +29,11 @@ GATE_NOISE = VARIABLES + MOST_VARIABLES  # white, by leakage
 INDUCED_A = GATE_NOISE + 1
 INDUCED_B = INDUCED_A + TERMINALS
 INDUCED_TAU = INDUCED_B + TERMINALS
-RESULT_COUNT = INDUCED_TAU + 1
+CHARGES = INDUCED_TAU + 1
+RESULT_COUNT = CHARGES + TERMINALS
 
 # What a caller needs beside the currents and conductances, as bits.
-WITH_CAPACITANCES, WITH_NOISE, WITH_VARIABLES, WITH_GATE_NOISE = 1, 2, 4, 8
+WITH_CAPACITANCES, WITH_NOISE, WITH_VARIABLES, WITH_GATE_NOISE, WITH_CHARGES = 1, 2, 4, 8, 16
 
 # OSDI's own constants.
 FATAL = 2
@@ -40,7 +41,7 @@ STOPPED = FATAL | 4 | 8  # the flags for $fatal, $finish and $stop
 NO_OFFSET = 2**32 - 1
 ALWAYS = 1 | 4 | 1024 | 2048 | 32768
 """The resistive residual and Jacobian, in a static analysis of DC and noise."""
-REACTIVE_JACOBIAN, NOISE, OPERATING_POINT = 8, 16, 32
+REACTIVE_RESIDUAL, REACTIVE_JACOBIAN, NOISE, OPERATING_POINT = 2, 8, 16, 32
 
 LEAST_VDS = 1e-11
 """BSIM4 has no channel at exactly 0 V. Under this it is evaluated here, and its currents moved."""
@@ -62,7 +63,7 @@ MODULE = np.dtype(
     [
         # Functions.
         *_integers("setup_model", "setup_instance", "eval", "load_noise"),
-        *_integers("load_residual", "load_conductances", "load_capacitances"),
+        *_integers("load_residual", "load_charges", "load_conductances", "load_capacitances"),
         # The descriptor's arrays.
         *_integers("node_count", "jacobian", "jacobian_count", "collapsible", "collapsible_count"),
         *_integers("noise_sources", "noise_count", "state_count"),
@@ -110,6 +111,7 @@ WORK = np.dtype(
         ("states", np.float64, (2, MOST_STATES)),
         ("voltages", np.float64, (MOST_NODES + 1,)),
         ("residuals", np.float64, (MOST_NODES + 1,)),
+        ("charges", np.float64, (MOST_NODES + 1,)),
         ("conductances", np.float64, _MATRIX),
         ("capacitances", np.float64, _MATRIX),
         ("noise", np.float64, (2, MOST_NOISE_SOURCES)),

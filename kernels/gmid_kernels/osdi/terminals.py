@@ -10,6 +10,7 @@ from gmid_kernels.native.jit import part
 from gmid_kernels.osdi.records import (
     BULK,
     CAPACITANCES,
+    CHARGES,
     CONDUCTANCES,
     CURRENTS,
     DRAIN,
@@ -30,7 +31,7 @@ from gmid_kernels.osdi.records import (
 
 _CONDUCTANCES, _CAPACITANCES = offset("conductances"), offset("capacitances")
 _FOLLOWS, _REACHES = offset("follows"), offset("reaches")
-_NOISE, _RESULTS = offset("noise"), offset("results")
+_CHARGES, _NOISE, _RESULTS = offset("charges"), offset("noise"), offset("results")
 
 
 @part
@@ -80,6 +81,23 @@ def read_capacitances(m: Module, w: Work, one: Instance) -> None:
             results[at + 1] += share * c1
             results[at + 2] += share * c2
             results[at + 3] += share * c3
+
+
+@part
+def read_charges(m: Module, w: Work, one: Instance) -> None:
+    """After the capacitances. A terminal has the charge of the inner nodes that hang on it."""
+    c, stride = floats_at(w.address + _CAPACITANCES), one.size + 1
+    for node in range(stride):
+        w.charges[node] = 0.0
+    call(m.load_charges, (one.memory, one.model, w.address + _CHARGES))
+    for terminal in range(TERMINALS):
+        w.results[CHARGES + terminal] = 0.0
+    for node in range(one.size):
+        if one.anchors[node] >= 0:
+            charge = w.charges[node]
+            for j in range(TERMINALS, one.size):
+                charge += c[node * stride + j] * w.steps[j]
+            w.results[CHARGES + one.anchors[node]] += one.sign * charge
 
 
 @part

@@ -35,11 +35,11 @@ from gmid_kernels.osdi_lanes.layout import (
 
 _TILE = LANES * VECTORS
 _MOST_STEPS = 12  # the scalar code is more patient
-_WILDEST_GUESS = 0.3  # volts
+WILDEST_GUESS = 0.3  # volts
 
 
 @part
-def _set_up(program: Any, space: Any, devices: Any, cards: Any, bins: Any) -> int:
+def set_up(program: Any, space: Any, devices: Any, cards: Any, bins: Any) -> int:
     """Make the device rows those of the tile's lanes. Return their stride: 0 if all are one."""
     is_one = is_loaded = True
     for lane in range(_TILE):
@@ -86,12 +86,12 @@ def _move(program: Any, space: Any, vectors: int, steps: Any, turn: int) -> None
                 guess = 0.0
                 for slot in range(HISTORY):
                     guess += space.weights[slot] * past[slot, lane] if space.weights[slot] else 0.0
-                is_sound = abs(guess) < _WILDEST_GUESS and abs(rows[VDS * LANES + lane]) > SHORTED
+                is_sound = abs(guess) < WILDEST_GUESS and abs(rows[VDS * LANES + lane]) > SHORTED
                 rows[(DROPS + node) * LANES + lane] = guess if is_sound else 0.0
 
 
 @part
-def _solve(program: Any, space: Any, stride: int, vectors: int, needs: int) -> None:
+def solve(program: Any, space: Any, stride: int, vectors: int, needs: int) -> None:
     """Only the vectors that are not solved yet take another step."""
     tile, rows = floats_at(space.tile), program.rows
     first, last = 0, vectors - 1
@@ -181,11 +181,11 @@ def _evaluate(
             tile[first + VDS * LANES] = biases[1, sweep]
             tile[first + VSB * LANES] = biases[2, sweep]
             tile[first + TOLERANCE * LANES] = tolerance
-        stride = _set_up(program, space, devices, cards, bins)
+        stride = set_up(program, space, devices, cards, bins)
         call(program.start, (space.tile, space.devices, stride, vectors, STEP))
         for turn in range(len(steps)):
             _move(program, space, vectors, steps, turn)
-            _solve(program, space, stride, vectors, needs)
+            solve(program, space, stride, vectors, needs)
             turns = turn % KEPT + 1
             for vector in range(vectors):
                 lanes, first = min(LANES, count - vector * LANES), vector * size

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gmid_kernels.dataflow import LANES
+from gmid_kernels.native.arrays import Integers, Matrix
 from gmid_kernels.osdi.records import MOST_NODES, RESULT_COUNT, TERMINALS
 
 VECTORS = 4
@@ -59,6 +60,24 @@ OUTPUT = np.dtype(
         ("is_single", np.int64),
     ]
 )
+
+
+class Residence(NamedTuple):
+    """Instances that keep their set-up, and their inner nodes, from one evaluation to the next."""
+
+    inputs: Matrix
+    """Of the set-up, with a column for each distinct device."""
+    cards: Matrix
+    bins: Integers
+    """Each device's row of `cards`."""
+    which: Integers
+    """Each instance's device."""
+    memory: int
+    """The address of every tile's device rows, or 0 if there are too many to keep."""
+    strides: Integers
+    """Of each tile's device rows, or -1 until they are set up."""
+    drops: Matrix
+    """By inner node and instance."""
 
 
 class Description(NamedTuple):

@@ -20,7 +20,8 @@ OF_A_DEVICE, OF_A_SWEEP, OF_A_POINT = 1, 2, 3
 """The levels of the inputs. In a sweep only VGS moves, and the inner nodes with it."""
 
 _MODEL = SCRATCH
-_EVERYTHING = records.ALWAYS | records.REACTIVE_JACOBIAN | records.NOISE | records.OPERATING_POINT
+_REACTIVE = records.REACTIVE_RESIDUAL | records.REACTIVE_JACOBIAN
+_EVERYTHING = records.ALWAYS | _REACTIVE | records.NOISE | records.OPERATING_POINT
 _SAMPLED_DROP = 0.03  # volts
 
 Matrix = list[list[Node]]
@@ -36,6 +37,7 @@ class Traced(NamedTuple):
     nudge: Node
     """What was added to VDS."""
     residuals: list[Node]
+    charges: list[Node]
     conductances: Matrix
     capacitances: Matrix
     noise: list[list[Node]]
@@ -86,6 +88,7 @@ class _Tracer:
         state.store(work + offset("flags"), _EVERYTHING)
         for field, count in (
             ("residuals", size),
+            ("charges", size),
             ("conductances", size**2),
             ("capacitances", size**2),
         ):
@@ -96,6 +99,7 @@ class _Tracer:
         own, one = (self._instance, _MODEL), self._graph.constant(1)
         self._require(self._call("eval", 0, *own, work), records.FATAL, 0, "its evaluation fails")
         self._call("load_residual", *own, work + offset("residuals"))
+        self._call("load_charges", *own, work + offset("charges"))
         self._call("load_conductances", *own)
         self._call("load_capacitances", *own, doubles=(one,))
         noise = []
@@ -109,8 +113,8 @@ class _Tracer:
         offsets = [*module["variables"][: module["variable_count"]]]
         offsets += [module["channel_current"], module["vdseff"]]
         variables = {int(at): self._doubles(self._instance + int(at), 1)[0] for at in offsets}
-        residuals = self._doubles(work + offset("residuals"), size)
-        found = voltages, nudge, residuals, g, c, noise, variables, mapping, inputs
+        residuals, q = (self._doubles(work + offset(n), size) for n in ("residuals", "charges"))
+        found = voltages, nudge, residuals, q, g, c, noise, variables, mapping, inputs
         return Traced(self._graph, self._samples, self._reader.guards, *found)
 
     def _set_up(self) -> dict[str, Node]:

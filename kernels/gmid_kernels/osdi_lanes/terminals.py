@@ -66,6 +66,7 @@ class Terminals:
             records.WITH_NOISE: dict(enumerate(self._drain_noise(*noise), records.THERMAL)),
             records.WITH_VARIABLES: dict(enumerate(variables, records.VARIABLES)),
             records.WITH_GATE_NOISE: dict(enumerate(self._gate_noise(*noise), records.GATE_NOISE)),
+            records.WITH_CHARGES: dict(enumerate(self._charges(), records.CHARGES)),
         }
 
     def _currents(self) -> list[Node]:
@@ -86,6 +87,14 @@ class Terminals:
     def _capacitances(self) -> list[Node]:
         charges = [[self._dot(row, x) for row in self._traced.capacitances] for x in self._follows]
         return [self._dot(z, by_terminal) for z in self._reaches for by_terminal in charges]
+
+    def _charges(self) -> list[Node]:
+        traced, charges = self._traced, [self._zero] * TERMINALS
+        for node, anchor in enumerate(self._device.example["anchors"][: self._inner.stop]):
+            if anchor >= 0:
+                by_steps = self._dot(traced.capacitances[node][self._inner], self._steps)
+                charges[anchor] += traced.charges[node] + by_steps
+        return [self._sign * charge for charge in charges]
 
     def _noise_sources(self) -> Matrix:
         """At 1 Hz and at 2 Hz."""

@@ -1,1 +1,0 @@
-"""Operating point, AC, noise and mismatch, over a batch of conditions."""

@@ -1,0 +1,1 @@
+"""Kinds of circuit that gmid knows: their pins, benches, figures and rules."""

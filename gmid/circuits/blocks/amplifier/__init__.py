@@ -1,0 +1,1 @@
+"""Amplifiers. Only this package, and what lies above it, knows the role of a pin."""

@@ -1,0 +1,1 @@
+"""The simulator: a circuit's equations, and each analysis of them, over a batch of rows."""

@@ -1,0 +1,1 @@
+"""Choose free parameters so that limits hold at every condition."""

@@ -1,0 +1,1 @@
+"""A circuit in its benches at all its conditions, its mismatch, and its limits judged."""

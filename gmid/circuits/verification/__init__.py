@@ -1,1 +1,0 @@
-"""The same benches in a real simulator."""
