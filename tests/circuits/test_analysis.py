@@ -81,7 +81,7 @@ def test_the_buffer_in_ngspice(kits, ngspice, spec):
     analysis.verify(progress=False)
     assert_agrees(analysis, decibels=0.005, skip=["output_noise"])
     theirs = analysis.simulated
-    assert theirs.sigmas["offset"] == pytest.approx(analysis.figures["offset_sigma"][0], rel=0.1)
+    assert theirs.sigmas["offset_sigma"] == pytest.approx(analysis.figures["offset_sigma"][0], rel=0.1)
     assert theirs.sigmas["gbw"] == pytest.approx(analysis.sigmas["gbw"], rel=0.1)
     assert theirs.figures["slew_rate"] == pytest.approx(analysis.figures["slew_rate"], rel=0.35)
 
@@ -95,7 +95,7 @@ def test_an_ekv_amplifier_in_every_bench(ngspice, spec, feedback):
     analysis.verify(draws=400 if "follower" in feedback else 0, progress=False)
     assert_agrees(analysis, share=3e-3)
     for name, sigma in analysis.simulated.sigmas.items():
-        own = analysis.figures["offset_sigma"][0] if name == "offset" else analysis.sigmas[name]
+        own = analysis.figures["offset_sigma"][0] if name == "offset_sigma" else analysis.sigmas[name]
         assert sigma == pytest.approx(own, rel=0.1), name
 
 
@@ -239,7 +239,7 @@ def test_the_folder_runs_as_it_is(ngspice, spec, tmp_path, capsys):
     [
         ("M4 first mirror", "M4 first miror", r"line 5: M4 is on the node miror, which floats"),
         ("vdd pmos w=8u l=1u m=8", "vdd pch w=8u l=1u", r"line 7: M6 is a pch, which is neither"),
-        ("Cc zero out 1p", "L1 zero out 1u", r"line 11: L1 is no transistor"),
+        ("Cc zero out 1p", "L1 zero out 1u", r"line 11: L1 is not among"),
         ("Cc zero out 1p", "V1 vdd vss 1.8", r"line 11: V1 closes a loop"),
         ("Cc zero out 1p", "Rz zero out 1k tc1=1m", r"line 11: Rz sets TC1"),
         ("Cc zero out 1p", "I1 vss zero 1", r"does not converge at 27 °C.* the node \w+ keeps"),

@@ -14,7 +14,9 @@ from gmid.circuits.engine.dc import OperatingPoint
 from gmid.circuits.engine.newton import Newton
 from gmid_kernels import entries
 from gmid_kernels.circuits import records
-from gmid_kernels.circuits.records import HISTORY, SAMPLES, Course, Traces, Waves
+from gmid_kernels.circuits.records import HISTORY, SAMPLES, Course, Tolerances, Traces, Waves
+
+USUAL = Tolerances(of_the_move=2e-4, of_the_swing=2e-6, volts=2e-7)
 
 _LONGEST_STEP, _PAST_THE_RAILS = 0.1, 1.0  # as a share of the supply, and in supplies
 
@@ -42,13 +44,12 @@ def transient(
     ends: Floats | float,
     watched: Sequence[str],
     *,
-    accuracy: float = 1e-4,
+    tolerances: Tolerances = USUAL,
     most_steps: int = 100_000,
 ) -> list[Transient]:
     """The `watched` unknowns from 0 to `ends`. Held sources keep the values that they have at rest.
 
-    `accuracy` is the error that a step may leave in a node, as a share of the largest swing. The
-    system's devices lose their small-signal load.
+    The system's devices lose their small-signal load.
     """
     system, structure, count = point.system, point.system.structure, len(point.system)
     newton = Newton(system, system.in_motion, "transient")
@@ -79,9 +80,9 @@ def transient(
     problem = newton.equations, newton.damping, newton.state
     progress = _waves(point, waveforms, np.broadcast_to(ends, count)), course, traces
     system.devices.load(point.converged, banks.MOVING)
-    entries.advance(*circuit, *problem, *progress, np.flatnonzero(point.converged), accuracy)
+    entries.advance(*circuit, *problem, *progress, np.flatnonzero(point.converged), tolerances)
     while (active := states == records.RUNNING).any():
-        entries.advance(*circuit, *problem, *progress, newton.step(active, banks.MOVING), accuracy)
+        entries.advance(*circuit, *problem, *progress, newton.step(active, banks.MOVING), tolerances)
     taken = (samples[row, :length].T.copy() for row, length in enumerate(traces.counts))
     return [
         Transient(times, dict(zip(watched, levels, strict=True)), state == records.FINISHED)

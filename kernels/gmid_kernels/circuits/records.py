@@ -34,9 +34,9 @@ VDSAT, OUTSIDE, DETAIL_COUNT = 8, 9, 10
 CHANNEL, TO_BULK, CAPACITANCES, CHARGES, SYMMETRIC_ROWS = 0, 4, 8, 17, 20
 PATH_SIZE = 24
 
-HISTORY = 4
+HISTORY = 6
 """The points of a transient that are kept, which is one more than its highest order."""
-SAMPLES = 4
+SAMPLES = 8
 """Of the waveforms, in each time step."""
 RUNNING, FINISHED, FAILED = range(3)
 
@@ -222,6 +222,16 @@ class Course(NamedTuple):
     """The furthest that any voltage has moved."""
     weights: Vector
     """Room for those of a polynomial."""
+
+
+class Tolerances(NamedTuple):
+    """The error that a time step may leave in a node is the sum of these."""
+
+    of_the_move: float
+    """A share of its own move in that step."""
+    of_the_swing: float
+    """A share of the furthest that any node has moved."""
+    volts: float
 
 
 class Traces(NamedTuple):

@@ -1,4 +1,4 @@
-"""The time steps of a transient: backward differentiation of the charges, of order 1 to 3.
+"""The time steps of a transient: backward differentiation of the charges, of order 1 to 5.
 
 A polynomial through the last points predicts the next one so well that one step of Newton's method
 is mostly enough. How far it was off gives the truncation error. A step's current is a difference
@@ -20,6 +20,7 @@ from gmid_kernels.circuits.records import (
     Loads,
     Stamps,
     Terms,
+    Tolerances,
     Traces,
     Waves,
 )
@@ -29,7 +30,6 @@ from gmid_kernels.native.jit import part, routine, typed
 
 _CONVERGED = 1e-3  # volts. A step well under kT/q leaves about its square over that
 _MOST_ITERATIONS = 8
-_OF_THE_MOVE, _FLOOR = 1.5e-3, 1e-7  # the error allowed: of a node's move in the step, and volts
 _AIM, _MOST_GROWTH, _MOST_SHRINKAGE = 0.4, 2.0, 0.2
 _FIRST_SHARE, _SHORTEST_SHARE = 0.02, 1e-9  # of the time between two corners
 
@@ -53,7 +53,7 @@ def _value(xs: Any, weights: Any, unknown: int) -> float:
 
 
 @routine()
-def _error(course: Course, row: int, x: Any, nodes: int, order: int, accuracy: float) -> float:
+def _error(course: Course, row: int, x: Any, nodes: int, order: int, tolerances: Tolerances) -> float:
     """The truncation error of this order, as a share of what is allowed."""
     times, xs, time, weights = (
         course.times[row],
@@ -65,11 +65,36 @@ def _error(course: Course, row: int, x: Any, nodes: int, order: int, accuracy: f
     rate, worst = 0.0, 0.0
     for point in range(order):
         rate += 1 / (time - times[point])
-    floor = _FLOOR + accuracy * course.swings[row]
+    floor = tolerances.volts + tolerances.of_the_swing * course.swings[row]
     for node in range(nodes):
-        allowed = floor + _OF_THE_MOVE * abs(x[node] - xs[0, node])
+        allowed = floor + tolerances.of_the_move * abs(x[node] - xs[0, node])
         worst = max(worst, abs(x[node] - _value(xs, weights, node)) / allowed)
     return worst / (rate * (time - times[order]))
+
+
+@part
+def _growth(error: float, order: int) -> float:
+    return (_AIM / (error + 1e-30)) ** (1 / (order + 1))
+
+
+@part
+def _best_order(
+    course: Course, row: int, x: Any, nodes: int, error: float, tolerances: Tolerances
+) -> tuple[int, float]:
+    """Of the present order and its neighbours, the one that allows most growth, and that growth.
+
+    A high order can ring on a lightly damped pole, and a lower one then errs less.
+    """
+    order, known = course.orders[row], course.known[row]
+    best, growth = order, _growth(error, order)
+    for other in (order - 1, order + 1):
+        if 2 <= other < known:
+            allowed = _growth(_error(course, row, x, nodes, other, tolerances), other)
+            if allowed > growth:
+                best, growth = other, allowed
+    if known > 1 and order == 1:
+        best = max(best, 2)
+    return best, growth
 
 
 @part
@@ -170,42 +195,34 @@ def _advance(
     course: Course,
     traces: Traces,
     rows: Integers,
-    accuracy: float,
+    tolerances: Tolerances,
 ) -> None:
-    """After a step of Newton's method: iterate again, accept the point, or try a shorter step.
-
-    `accuracy` is the error that any node may have, as a share of the largest swing.
-    """
+    """After a step of Newton's method: iterate again, accept the point, or try a shorter step."""
     nodes = len(equations.holds)
     for row in rows:
         x, known, order = state.x[row], course.known[row], course.orders[row]
         length, error = course.targets[row] - course.times[row, 0], 0.0
         if known > 1 and state.lengths[row] >= 0:
-            error = _error(course, row, x, nodes, order, accuracy)
+            error = _error(course, row, x, nodes, order, tolerances)
         is_converged = state.lengths[row] < _CONVERGED
         course.iterations[row] += 1
         if state.lengths[row] >= _CONVERGED and error < 1:
             if course.iterations[row] < _MOST_ITERATIONS:
                 continue
             error = 0.0
-        growth = (_AIM / (error + 1e-30)) ** (1 / (order + 1))
-        length *= min(max(growth, _MOST_SHRINKAGE), _MOST_GROWTH)
-
         if not is_converged or error >= 1:
-            if error < 1:
-                length = _MOST_SHRINKAGE * (course.targets[row] - course.times[row, 0])
+            length *= max(_growth(error, order), _MOST_SHRINKAGE) if error >= 1 else _MOST_SHRINKAGE
             if known == 2:
                 length = min(length, (course.times[row, 0] - course.times[row, 1]) / 2)
                 _take_back(course, traces, row)
         else:
-            # The third order can ring on a lightly damped pole, and the second then errs less.
-            is_rough = known == HISTORY and order == HISTORY - 1
-            is_rough = is_rough and _error(course, row, x, nodes, order - 1, accuracy) < error
+            following, growth = _best_order(course, row, x, nodes, error, tolerances)
+            length *= min(growth, _MOST_GROWTH)
             _accept(stamps, loads, terms, course, row, x, nodes)
             _follow(stamps, loads, row, state.steps[row], course.charges[row, 0])
             if known:
                 _record(course, traces, row, order)
-            course.orders[row] = max(course.known[row] - 1 - is_rough, 1)
+            course.orders[row] = following
             corner = course.corners[row] + 1
             if course.times[row, 0] >= waves.times[row, corner]:
                 course.corners[row], course.known[row], course.orders[row] = corner, 1, 1

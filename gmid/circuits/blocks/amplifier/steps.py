@@ -21,7 +21,7 @@ _RAIL = 0.02  # of the supply
 _DECIMALS = 12  # of a volt, so that rounding cannot part levels that are meant to be equal
 _CORNERS, _LEVELS = np.array([0.0, RISE, 1.0, 1.0 + RISE]), np.array([0.0, 1.0, 1.0, 0.0])
 _MOST_STEPS = 4000  # a response that settles takes a few hundred, and an oscillation any number
-_OF_THE_BAND = 0.005  # the error of a time step, as a share of the band that it settles into
+_OF_THE_BAND = 0.001  # the error of a time step, as a share of the band that it settles into
 _ROWS_IN_A_BATCH = 14  # enough that a time step's cost goes to the models, which release the GIL
 
 
@@ -90,8 +90,9 @@ def simulate(solution: AmplifierSolution, windows: Floats) -> list[Step]:
             bench, rest = at_rest(solution, foot, rows)
             pulse = transient.Waveform(np.outer(windows[rows], _CORNERS), height * _LEVELS)
             how = {bench.signal_source: pulse}, 2 * windows[rows], list(bench.output)
-            accuracy = _OF_THE_BAND * min(setup.tolerance, 0.01)
-            results = transient.transient(rest, *how, accuracy=accuracy, most_steps=_MOST_STEPS)
+            finer = min(transient.USUAL.of_the_swing, _OF_THE_BAND * setup.tolerance)
+            tolerances = transient.USUAL._replace(of_the_swing=finer)
+            results = transient.transient(rest, *how, tolerances=tolerances, most_steps=_MOST_STEPS)
             for row, (times, levels, _) in zip(rows.tolist(), results, strict=True):
                 output = np.sum([k * levels[node] for node, k in bench.output.items()], axis=0)
                 steps[row] = edges.measured(times, output, windows[row], setup.tolerance)
