@@ -248,7 +248,7 @@ def test_a_small_job_compiles_nothing_and_corners_share_what_a_large_one_does(ow
     assert not own_cache.exists()
     assert ss.lanes.for_points(choosing.WORTH_COMPILING)
     assert ff.lanes.for_points(choosing.WORTH_LOADING)
-    assert len(list(own_cache.iterdir())) == 1
+    assert len(list(own_cache.glob("*.code"))) == 1
 
 
 def test_another_process_finds_the_code_in_the_cache():

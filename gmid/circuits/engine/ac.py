@@ -54,6 +54,8 @@ def sweep(
     padded = np.append(frequencies, np.full(-count % LANES, frequencies[-1]))
     sources = _noise_sources(system, padded, by_part)
     mixes = structure.stimuli(stimuli.values()), structure.outputs(outputs.values())
+    slots = structure.slots_between(stimuli.values(), outputs.values())
+    with_ground = np.append(slots, -1)
     responses = np.empty((len(chosen), len(stimuli), len(outputs), len(padded)), complex)
     spectra = np.zeros((len(chosen), 2, len(noisy_parts(system)) if by_part else 1, len(padded)))
     adjoints = np.empty((len(chosen), structure.size + 1), complex)
@@ -61,11 +63,12 @@ def sweep(
     def work(start: int, stop: int) -> None:
         some, part = chosen[start:stop], slice(start, stop)
         by_row = {n: getattr(sources, n)[some] for n in ("white", "flicker", "slopes", "induced")}
-        inputs = *system.linearised(some), padded, *mixes, sources._replace(**by_row)
+        g, c = (matrices.take(with_ground, axis=1) for matrices in system.linearised(some))
+        inputs = g, c, padded, *mixes, sources._replace(**by_row)
         results = responses[part], spectra[part], adjoints[part]
-        structure.pivots("ac").run(entries.respond, *inputs, *results, on_lanes=True)
+        structure.pivots("ac", slots).run(entries.respond, *inputs, *results, on_lanes=True)
 
-    chunk = int(_WORK_OF_A_THREAD / (len(structure.columns) * len(padded))) + 1
+    chunk = int(_WORK_OF_A_THREAD / (len(slots) * len(padded))) + 1
     if len(chosen) <= chunk:
         work(0, len(chosen))
     else:  # the first finds the pivots for all threads

@@ -1,6 +1,7 @@
 """The orders of pivots in which the kernels factorise a pattern's matrices. SuperLU finds them."""
 
 import heapq
+import itertools
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from gmid.circuits.devices.group import Indices
 from gmid_kernels.circuits.records import LANES, SOLVED, LaneWorkspace, Pattern, Plans, Workspace
+from gmid_kernels.lanes.program import aligned_zeros
 from gmid_kernels.native.code import Kernel
 
 _MOST_PLANS = 16
@@ -35,11 +37,12 @@ class Pivots:
             self._add_plan(real + 1j * imaginary if on_lanes else real)
 
     def _workspace(self, on_lanes: bool) -> Workspace | LaneWorkspace:
-        size, number = self._size, (2 * LANES,) if on_lanes else ()
-        scaled = np.zeros((2, len(self._pattern.equations) + 1)), np.empty(size)
-        factors = np.empty((self._plans.columns.shape[1], *number))
-        row, right, solution = np.zeros((3, size + 1, *number))
-        arrays = *scaled, factors, row, right, solution
+        size, count = self._size, self._plans.columns.shape[1]
+        matrix, scales = np.zeros((2, len(self._pattern.equations) + 1)), np.empty(size)
+        ends = range(count, count + 4 * (size + 1), size + 1)
+        numbers = aligned_zeros(ends[-1] * 2 * LANES).reshape(-1, 2 * LANES) if on_lanes else np.zeros(ends[-1])
+        factors, row, right, solution = (numbers[a:b] for a, b in itertools.pairwise((0, *ends)))
+        arrays = matrix, scales, factors, row, right, solution
         return LaneWorkspace(*arrays, np.empty(LANES)) if on_lanes else Workspace(*arrays)
 
     def matrix(self, values: Any) -> Any:

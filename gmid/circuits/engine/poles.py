@@ -25,15 +25,15 @@ _SHIFTS = np.geomspace(1e-3, 1e12, 16)
 _KRYLOV_SIZE, _REFINED, _MOST_REFINEMENTS = 30, 4, 8
 
 
-def poles(system: System, insulated: Container[str] = ()) -> Any:
+def poles(system: System, insulated: Container[str] = (), rows: Any = slice(None)) -> Any:
     """By row, padded with NaN. No current leaks through a gate on a node that is `insulated`."""
-    (g, c), structure, devices = system.linearised(), system.structure, system.devices
+    (g, c), structure, devices = system.linearised(rows), system.structure, system.devices
     if gates := [
         k for k, t in enumerate(devices.circuit.transistors) if t.nodes[GATE] in insulated
     ]:
-        tight = devices.loads.conductances.copy()
+        tight = devices.loads.conductances[rows].copy()
         tight[:, np.isin(structure.stamps.entry_pins[:, 0], 4 * np.array(gates) + GATE)] = 0.0
-        g = system.matrices(tight, system.in_motion.conductances)
+        g = system.matrices(tight, system.in_motion.conductances[rows])
     is_charged = np.zeros(structure.size, bool)
     is_charged[structure.columns[c[:, :-1].any(axis=0)]] = True
     is_charged[structure.numbers(system.circuit.elements[k].plus for k in structure.rails)] = False
@@ -76,7 +76,9 @@ def confirmed(near: Callable[[Indices, Floats], Any], count: int) -> Any:
 def _near(system: System, g: Floats, c: Floats, states: Indices, shifts: Floats) -> Any:
     """By the eigenvalues of (G + σC)⁻¹C. Those near the shift σ are the most exact."""
     structure = system.structure
-    slots = np.flatnonzero(np.isin(structure.columns, states))
+    is_state = np.zeros(structure.size, bool)
+    is_state[states] = True
+    slots = np.flatnonzero(is_state[structure.columns])
     sides = np.zeros((len(g), len(states), structure.size))
     sides[:, states.searchsorted(structure.columns[slots]), structure.equations[slots]] = c[
         :, slots

@@ -54,7 +54,12 @@ class Structure:
         self.size = len(unknowns) - 1
         self.is_free = np.ones(len(self.nodes), bool)
         """Of each node: whether no source from ground sets it."""
-        self.is_free[[self.number[s.plus] for s in sources if s.minus == GROUND]] = False
+        self._grounded = [
+            (source.name, self.number[source.plus], source.held or not source.controls)
+            for source in sources
+            if source.minus == GROUND
+        ]
+        self.is_free[[node for _, node, _ in self._grounded]] = False
         outer = {node for part in devices.circuit.kit_parts for node in part.nodes}
         inner = {node for group in devices.groups[1:] for node in group.nodes} - outer
         self.is_outer = np.array(
@@ -83,7 +88,7 @@ class Structure:
         ends = self.numbers(name for _, term in terms for name in term[:4]).reshape(-1, 4)
         self._place(self.numbers(pins), devices.pairs("entries"), ends, self._matching(sources))
         self.junctions = self.stamps.pin_nodes[devices.pairs("junctions")]
-        self._thread, self._pivots = thread, dict[str, Pivots]()
+        self._thread, self._pivots = thread, dict[tuple[str, bytes], Pivots]()
 
     def numbers(self, names: Iterable[str]) -> Indices:
         return np.array([self.number[name] for name in names], np.int64)
@@ -116,21 +121,35 @@ class Structure:
         self.stamps = Stamps(*(np.ascontiguousarray(array, np.uint32) for array in arrays))
         self.columns, self.equations = np.divmod(keys[:-1], size)
         """Of each slot."""
-        self.matching, self._starts = matching, self.columns.searchsorted(np.arange(size + 1))
-        self._pattern = Pattern(
-            self.equations.astype(np.uint32), int(self._starts[len(self.nodes)])
-        )
+        self._diagonal = matching
 
-    def pivots(self, analysis: str) -> Pivots:
-        """Another thread gets a copy, so that no result depends on which of them was quicker."""
-        fresh = (
-            Pivots(self._pattern, self._starts, self.matching)
-            if analysis not in self._pivots
-            else None
-        )
+    def pivots(self, analysis: str, slots: Indices | None = None) -> Pivots:
+        """For matrices with only these `slots`, if they are given.
+
+        Another thread gets a copy, so that no result depends on which of them was quicker.
+        """
+        key = analysis, b"" if slots is None else slots.tobytes()
+        if (pivots := self._pivots.get(key)) is None:
+            kept: Any = slice(None) if slots is None else slots
+            starts = self.columns[kept].searchsorted(np.arange(self.size + 1))
+            pattern = Pattern(self.equations[kept].astype(np.uint32), int(starts[len(self.nodes)]))
+            pivots = Pivots(pattern, starts, self._diagonal)
         if threading.get_ident() != self._thread:
-            return fresh or copy.copy(self._pivots[analysis])
-        return self._pivots.setdefault(analysis, fresh or self._pivots[analysis])
+            return copy.copy(pivots)
+        return self._pivots.setdefault(key, pivots)
+
+    def slots_between(self, stimuli: Iterable[Mix], outputs: Iterable[Mix]) -> Indices:
+        """Those that matter from these stimuli to these outputs. A supply fills a row and a column.
+
+        A node that a source holds needs no equation unless its current is asked for, and is ground
+        unless that source is driven.
+        """
+        driven, asked = ({name for mix in mixes for name in mix} for mixes in (stimuli, outputs))
+        is_idle, is_still = np.zeros((2, self.size), bool)
+        for name, node, is_fixed in self._grounded:
+            is_idle[node], is_still[node] = linear.branch(name) not in asked, is_fixed and name not in driven
+        is_needed = ~is_idle[self.equations] & ~is_still[self.columns]
+        return np.flatnonzero(is_needed | (self._diagonal[self.equations] == self.columns))
 
     def outputs(self, mixes: Iterable[Mix]) -> Mixes:
         return _packed([[(self.number[name], k) for name, k in mix.items()] for mix in mixes])

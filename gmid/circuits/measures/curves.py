@@ -1,6 +1,7 @@
 """Read figures from responses that are taken at `samples`, along their last axis."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ DECIBELS = 20 / np.log(10)
 """For each neper."""
 
 _DECADES, _HARMONICS = 14, 1024
+_STENCIL = np.arange(4)
 
 
 @functools.cache
@@ -50,13 +52,17 @@ def crossing(level: Floats, *, last: bool = False) -> Floats:
 
 def between(values: Floats, index: Floats) -> Floats:
     """By cubics. `index` has a last axis of its own, and NaN gives NaN."""
-    index = np.broadcast_to(index, (*values.shape[:-1], index.shape[-1]))
-    first = np.clip(np.nan_to_num(index).astype(np.int64) - 1, 0, values.shape[-1] - 4)
-    a, b, c, d = (np.take_along_axis(values, first + k, -1) for k in range(4))
-    x = index - first
-    return np.asarray(
-        a + x * (b - a + (x - 1) / 2 * (c - 2 * b + a + (x - 2) / 3 * (d - 3 * (c - b) - a)))
-    )
+    first = np.fmin(np.fmax(index - 1, 0), values.shape[-1] - 4).astype(np.int64)
+    return _cubic(values, first)(index - first)
+
+
+def _cubic(values: Floats, first: Any) -> Callable[[Floats], Floats]:
+    """Through four samples from `first` on, whose last axis is its own."""
+    starts = np.arange(0, values.size, values.shape[-1]).reshape(*values.shape[:-1], 1) + first
+    a, b, c, d = values.reshape(-1)[np.add.outer(_STENCIL, starts)]
+    slope, middle = b - a, c - b
+    bend, twist = (middle - slope) / 2, (d - c - 2 * middle + slope) / 6
+    return lambda x: np.asarray(a + x * (slope + (x - 1) * (bend + (x - 2) * twist)))
 
 
 def value_at(values: Floats, index: Any) -> Floats:
@@ -82,12 +88,23 @@ def zeros(values: Floats) -> tuple[Any, Floats, Any]:
 
 
 def _zero_in(values: Floats, cell: Any) -> Floats:
-    start, end = (np.take_along_axis(values, cell[..., None] + k, -1)[..., 0] for k in (0, 1))
-    fall = np.where(start != end, start - end, 1.0)
-    index = cell + start / fall
+    cell = cell[..., None]
+    first = np.minimum(np.maximum(cell - 1, 0), values.shape[-1] - 4)
+    cubic, low = _cubic(values, first), (cell - first).astype(float)
+    start, high = cubic(low), low + 1
+    fall = start - cubic(high)
+    fall[fall == 0] = 1.0
+    x = low + start / fall
     for _ in range(3):
-        index = np.clip(index + value_at(values, index) / fall, cell, cell + 1)
-    return np.asarray(index)
+        x = np.minimum(np.maximum(x + cubic(x) / fall, low), high)
+    return np.asarray(first + x)[..., 0]
+
+
+def phase(response: Any) -> Floats:
+    """In radians, without jumps."""
+    angles = np.angle(response)
+    angles[..., 1:] -= 2 * np.pi * np.rint(np.diff(angles) / (2 * np.pi)).cumsum(axis=-1)
+    return np.asarray(angles)
 
 
 def at_dc(response: Any) -> Floats:
@@ -122,7 +139,7 @@ def step_response(response: Any, bandwidth: Floats) -> tuple[Floats, Floats]:
     """
     odd, fundamental = np.arange(1, _HARMONICS, 2), np.nan_to_num(bandwidth, nan=1.0) / 30
     index = np.minimum(place(fundamental[:, None] * np.append(0.01, odd)), len(FREQUENCIES) - 1)
-    parts = (between(own, index) for own in (logarithm(response), np.unwrap(np.angle(response))))
+    parts = (between(own, index) for own in (logarithm(response), phase(response)))
     sampled = np.exp(next(parts) + 1j * next(parts))
     spectrum = np.zeros((len(response), _HARMONICS + 1), complex)
     spectrum[:, odd] = -2j * _HARMONICS / np.pi * sampled[:, 1:] / sampled[:, :1] / odd

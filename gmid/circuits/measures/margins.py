@@ -38,11 +38,11 @@ def peaking(response: Any, passband: Floats) -> Floats:
 
 
 def _phase_margin(level: Floats, phase: Floats) -> Floats:
-    rows, is_falling, angles = _unity_crossings(level, phase)
+    rows, is_falling, angles = crossings = _unity_crossings(level, phase)
     least_distance, most_lag = (np.full(len(level), np.nan) for _ in range(2))
     np.fmin.at(least_distance, rows, np.abs(angles % 360 - 180))
     np.fmin.at(most_lag, rows[is_falling], 180 + angles[is_falling])
-    return np.where(_encircles(level, phase), most_lag, least_distance)
+    return np.where(_encircles(crossings, len(level)), most_lag, least_distance)
 
 
 def _gain_margin(level: Floats, phase: Floats) -> Floats:
@@ -54,7 +54,7 @@ def _gain_margin(level: Floats, phase: Floats) -> Floats:
     least_distance, most_excess = (np.full(len(level), np.inf) for _ in range(2))
     np.fmin.at(least_distance, rows, np.abs(gains))
     np.fmin.at(most_excess, rows, -gains)
-    return np.where(_encircles(level, phase), most_excess, least_distance)
+    return np.where(_encircles(_unity_crossings(level, phase), len(level)), most_excess, least_distance)
 
 
 def _peak(level: Floats, phase: Floats) -> Floats:
@@ -69,22 +69,23 @@ def _unity_crossings(level: Floats, phase: Floats) -> tuple[Any, Any, Floats]:
     """
     rows, index, is_falling = curves.zeros(level)
     angles = np.degrees(curves.value_at(phase[rows], index))
-    opens = ~is_falling & (np.diff(rows, prepend=-1) > 0)
+    opens = ~is_falling
+    opens[1:] &= rows[1:] > rows[:-1]
     turns = np.zeros(len(level))
     turns[rows[opens]] = np.round(angles[opens] / 360)
     return rows[~opens], is_falling[~opens], (angles - 360 * turns[rows])[~opens]
 
 
-def _encircles(level: Floats, phase: Floats) -> np.ndarray:
+def _encircles(crossings: tuple[Any, Any, Floats], count: int) -> np.ndarray:
     """Whether the loop gain goes round −1 clockwise, by the turns that it makes while above 1."""
-    rows, is_falling, angles = _unity_crossings(level, phase)
+    rows, is_falling, angles = crossings
     turns = np.where(is_falling, 1, -1) * np.round(angles / 360)
-    return np.bincount(rows, turns, len(level)) < 0
+    return np.bincount(rows, turns, count) < 0
 
 
 def _resolved(measure: Callable[[Floats, Floats], Floats], response: Any) -> Floats:
     """A measure of log magnitude and phase, on a finer grid where a resonance needs it."""
-    level, phase = logarithm(response), np.unwrap(np.angle(response))
+    level, phase = logarithm(response), curves.phase(response)
     values = measure(level, phase)
     # A search takes fewer samples, and needs figures that do not jump.
     if response.shape[-1] != len(curves.FREQUENCIES):
@@ -93,7 +94,7 @@ def _resolved(measure: Callable[[Floats, Floats], Floats], response: Any) -> Flo
     for row in np.flatnonzero(is_sharp.any(axis=1) & np.isfinite(response).all(axis=1)):
         for factor in _UPSAMPLING:
             fine = _upsampled(response[row], np.flatnonzero(is_sharp[row]) + 1, factor)[None]
-            fine_level, fine_phase = logarithm(fine), np.unwrap(np.angle(fine))
+            fine_level, fine_phase = logarithm(fine), curves.phase(fine)
             if not _is_sharp(fine_level, fine_phase).any():
                 break
         values[row] = measure(fine_level, fine_phase)[0]
@@ -109,7 +110,7 @@ def _upsampled(response: Any, sharp: Any, factor: int) -> Any:
     """By cubics in log H, and by rational functions around the samples `sharp`."""
     last = len(response) - 1
     index = np.arange(last * factor + 1) / factor
-    fine = np.exp(curves.between(logarithm(response) + 1j * np.unwrap(np.angle(response)), index))
+    fine = np.exp(curves.between(logarithm(response) + 1j * curves.phase(response), index))
     cells = np.unique(np.clip(sharp[:, None] + np.arange(-3, 3), 0, last - 1))
     inside = cells[:, None] * factor + np.arange(1, factor)
     first = np.clip(cells - 3, 0, last + 1 - len(_STENCIL))[:, None]

@@ -35,7 +35,7 @@ MISSING, AMPLE = -3.0, 3.0
 LEAST_DAMPING = 0.02
 
 _STEP_GUARD = 0.02
-_HEADROOM, _DAMPING = 0.05, 0.3
+_HEADROOM, _DAMPING, _WELL_DAMPED = 0.05, 0.3, 0.42
 _OF_COPIES, _EACH_COPY = 0.003, 0.001  # what e times as many units cost, and one more
 
 
@@ -165,9 +165,11 @@ class Problem(ABC):
                 solution = self.solve(points, conditions, start, effort=effort)
             except InputError:
                 return None
-            return self._scored(points, conditions, solution) if solution.converged.any() else None
+            if not solution.converged.any():
+                return None
+            return self._scored(points, conditions, solution, are_alike=effort.families is not None)
 
-    def _scored(self, points: Floats, conditions: Sequence[int], solution: Solution[Any]) -> Scores:
+    def _scored(self, points: Floats, conditions: Sequence[int], solution: Solution[Any], *, are_alike: bool) -> Scores:
         shape, spec, rows = (len(points), len(conditions)), self.spec, [*conditions] * len(points)
         saturated = solution.needs_saturation
         solution.needs_saturation = self.saturated or saturated
@@ -188,7 +190,7 @@ class Problem(ABC):
             checks |= dict(
                 zip(map(saturation_of, spec.circuit.transistors), map(list, slacks), strict=True)
             )
-        least = damping.ratio(np.hstack(list(solution.poles.values()))).min(axis=1)
+        least = _least_damping(solution, len(conditions) if are_alike else len(rows))
         checks |= {"damped": [least - _DAMPING], "stable": [least - LEAST_DAMPING]}
         for name, more in self.rule_slacks(solution).items():
             checks[name] = [*checks.get(name, ()), *more]
@@ -227,6 +229,18 @@ class Problem(ABC):
         guard = _STEP_GUARD if measure.is_transient else GUARD
         lower = guard + (self.tightened[name][rows] if name in self.tightened else 0.0)
         return [slack - lower for slack in slacks]
+
+
+def _least_damping(solution: Solution[Any], count: int) -> Floats:
+    """The rows after `count` are nudges of those before. Where no rule is near, they count as those."""
+
+    def at(rows: Any) -> Floats:
+        return np.asarray(damping.ratio(np.hstack(list(solution.poles_at(rows).values()))).min(axis=1))
+
+    least = np.resize(at(slice(count)), len(solution.at))
+    if len(near := count + np.flatnonzero(least[count:] < _WELL_DAMPED)):
+        least[near] = at(near)
+    return least
 
 
 def _terms(solution: Solution[Any]) -> Floats:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import qmc
 
 from gmid.circuits.engine import dc
 from gmid.circuits.sizing.descent import Goal, Visit
@@ -23,6 +22,8 @@ def starts(problem: Problem, goal: Goal, seed: int) -> Iterator[Visit]:
         found.append(Visit.of(space.start, scores))
         if is_given.mean() > 0.5:
             yield found.pop()
+
+    from scipy.stats import qmc  # it takes longer to import than most searches do
 
     low = np.where(is_given, np.maximum(space.start - _ABOUT_A_START, space.low), space.low)
     high = np.where(is_given, np.minimum(space.start + _ABOUT_A_START, space.high), space.high)

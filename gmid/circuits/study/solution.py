@@ -91,9 +91,8 @@ class Solution(ABC, Generic[SetupT]):
     def linear(self, name: str) -> Any:
         """A figure in the form that mismatch moves in proportion: with its sign, or as a leak."""
 
-    @property
     @abstractmethod
-    def poles(self) -> Mapping[str, Any]:
+    def poles_at(self, rows: Any) -> Mapping[str, Any]:
         """In Hz, under the description of each loop that must be stable."""
 
     @property
@@ -167,6 +166,10 @@ class Solution(ABC, Generic[SetupT]):
         system, outputs = self.system_of(bench), {"": bench.output}
         swept = ac.sweep(system, frequencies, {}, outputs, by_part=True, rows=np.zeros(1, np.int64))
         return dict(zip(ac.noisy_parts(system), swept.noise[0], strict=True))
+
+    @functools.cached_property
+    def poles(self) -> Mapping[str, Any]:
+        return self.poles_at(slice(None))
 
     @property
     def critical_poles(self) -> Any:

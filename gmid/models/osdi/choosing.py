@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 SWITCH = "GMID_LANES"
 
-# In points of the scalar code, about the time that it takes to load and check, and to compile.
-WORTH_LOADING, WORTH_COMPILING = 10_000, 200_000
+# In points of the scalar code, about the time that it takes to load, to check too, and to compile.
+WORTH_RECALLING, WORTH_LOADING, WORTH_COMPILING = 1_500, 10_000, 200_000
 _FEWEST = 8
 
 
@@ -48,7 +48,9 @@ class Lanes:
         chosen = setting()
         if chosen == "auto" and self._program is None:
             self._scalar_points += count
-            if self._scalar_points < WORTH_LOADING or self._refusal or _lacking():
+            if self._scalar_points < WORTH_RECALLING or self._refusal or _lacking():
+                return None
+            if self._scalar_points < WORTH_LOADING and not self._prepared().is_checked:
                 return None
             if self._scalar_points < WORTH_COMPILING and not self._prepared().is_cached:
                 return None

@@ -88,6 +88,20 @@ class Flattened:
         """The random variables of one instance, each of unit variance."""
         return self.draws_of(range(len(self.branches)))
 
+    @functools.cached_property
+    def variables(self) -> dict[str, int]:
+        """The number of each of the `draws`. Those that no branch has together may share one."""
+        together = [self.draws_of([branch]) for branch in range(len(self.branches))]
+        numbers: dict[str, int] = {}
+        for draw in self.draws:
+            taken = {numbers.get(other) for draws in together if draw in draws for other in draws}
+            numbers[draw] = min(set(range(len(taken) + 1)) - taken)
+        return numbers
+
+    def drawn(self, values: Floats) -> dict[str, Any]:
+        """The inputs for the random variables of which `values` has a row each."""
+        return {draw: values[k] for draw, k in self.variables.items() if k < len(values)}
+
     def draws_of(self, branches: Iterable[int]) -> list[str]:
         """Those that can move an instance in one of these branches."""
         used = [step for one in self.bins for step in one.varying.values()]

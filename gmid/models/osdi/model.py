@@ -243,7 +243,7 @@ class Compiled(Model):
         self.check_devices(lengths, widths)
         inputs = self.flattened.inputs(lengths, widths, fingers, temps)
         choice = self._choose(inputs)  # a deviated device keeps its bin
-        inputs |= self._draws | dict(zip(self.flattened.draws, draws, strict=False))
+        inputs |= self._draws | self.flattened.drawn(draws)
         return Resident(Sizes(self._device, inputs, *choice), which, self.lanes.for_points)
 
     def _ready(self, devices: Floats, chooser: Chooser, tolerance: float = EXACT) -> Transistors:
@@ -257,11 +257,11 @@ class Compiled(Model):
 
     @property
     def random_variables(self) -> int:
-        return len(self.flattened.draws)
+        return max(self.flattened.variables.values(), default=-1) + 1
 
     def deviated(self, length: float, width: float, fingers: int, draws: Floats) -> Model:
         twin = object.__new__(Compiled)
-        vars(twin).update(vars(self), _draws=dict(zip(self.flattened.draws, draws, strict=False)))
+        vars(twin).update(vars(self), _draws=self.flattened.drawn(draws))
         return twin
 
     def compute(self, points: Floats, names: Sequence[str]) -> Floats:

@@ -1,5 +1,8 @@
 """Prepare a device's code on lanes: trace it or find it in the cache, and check it."""
 
+import contextlib
+import functools
+import os
 from collections.abc import Callable
 
 import numpy as np
@@ -8,12 +11,13 @@ from gmid._version import __version__
 from gmid.arguments import Floats
 from gmid.errors import InputError
 from gmid.models.osdi import agreement, library
-from gmid.models.osdi.alike import alike_bins
+from gmid.models.osdi.alike import AlikeBins, alike_bins
 from gmid.models.osdi.instances import EXACT, Device, Instances, Sizes
 from gmid.models.osdi.lanes import NoLanesError, OnLanes, Program, device_inputs
 from gmid.models.osdi.requests import Outputs, Sweeps
 from gmid.models.osdi.sampling import Sample
 from gmid_kernels.dataflow.graph import UnreadableError
+from gmid_kernels.native import cache
 from gmid_kernels.native.code import Code
 from gmid_kernels.osdi.records import RESULT_COUNT
 from gmid_kernels.osdi_lanes.layout import Description
@@ -31,28 +35,58 @@ class Preparation:
         self, device: Device, title: str, digests: tuple[str, str], sampler: Sampler
     ) -> None:
         """`digests` are those of the module and of the card."""
-        self._device, self._sampler = device, sampler
-        self.bins = alike_bins(device)
-        common = f"{__version__} {digests[0]} {self.bins.structure}"
-        # A kit's corners mostly take the same branches, so they try a common program first.
-        self._codes = [
-            Code(title, "gmid_kernels.osdi_lanes.compiling:compiled", key=key)
-            for key in (common, f"{common} {digests[1]}")
-        ]
+        self._device, self._sampler, self._title, self._digests = device, sampler, title, digests
+        # It is named as code is, since it holds only for the very code that was checked.
+        path = self._code(f"{__version__} {digests}").path
+        self._verdict = path and path.with_suffix(".checked")
+
+    def _code(self, key: str) -> Code:
+        return Code(self._title, "gmid_kernels.osdi_lanes.compiling:compiled", key=key)
+
+    @functools.cached_property
+    def bins(self) -> AlikeBins:
+        return alike_bins(self._device)
+
+    @functools.cached_property
+    def _keys(self) -> tuple[str, str]:
+        """A kit's corners mostly take the same branches, so they try a common program first."""
+        common = f"{__version__} {self._digests[0]} {self.bins.structure}"
+        return common, f"{common} {self._digests[1]}"
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether an earlier process found it sound, so that it is quick to load."""
+        return bool(self._verdict and os.path.exists(self._verdict))  # noqa: PTH110
 
     @property
     def is_cached(self) -> bool:
-        return any(code.is_stored for code in self._codes)
+        return self.is_checked or any(self._code(key).is_stored for key in self._keys)
 
     def program(self) -> Program:
         """Raises `NoLanesError` unless it agrees with the scalar module."""
-        common, own = self._codes
-        if common.is_stored and not own.is_stored:
-            try:
-                return self._checked(common, _LEAST_IF_SHARED)
-            except NoLanesError:
-                return self._checked(own)
-        return self._checked(own if own.is_stored else common)
+        if program := self._recalled():
+            return program
+        common, own = self._keys
+        if self._code(common).is_stored and not self._code(own).is_stored:
+            with contextlib.suppress(NoLanesError):
+                return self._kept(common, _LEAST_IF_SHARED)
+            return self._kept(own)
+        return self._kept(own if self._code(own).is_stored else common)
+
+    def _recalled(self) -> Program | None:
+        if not (self._verdict and (parts := cache.read(self._verdict))):
+            return None
+        key, values, rows = parts
+        code, numbers = self._code(key.decode()), np.frombuffer(rows, np.int64).copy()
+        if not (code.path and cache.read(code.path)):
+            return None
+        return Program.of(code, np.frombuffer(values).reshape(numbers.max() + 1, -1).copy(), numbers)
+
+    def _kept(self, key: str, least_on_path: float = _LEAST_ON_PATH) -> Program:
+        program = self._checked(self._code(key), least_on_path)
+        if self._verdict:
+            cache.write(self._verdict, [key.encode(), program.cards.tobytes(), program.rows.tobytes()])
+        return program
 
     def _usable(self, count: int, seed: int) -> tuple[Sizes, Floats]:
         sample = self._sampler(count, seed)
@@ -62,7 +96,7 @@ class Preparation:
             raise NoLanesError("no usual size suits it")
         return sizes.take(kept), np.ascontiguousarray(sample.biases[:, kept])
 
-    def _checked(self, code: Code, least_on_path: float = _LEAST_ON_PATH) -> Program:
+    def _checked(self, code: Code, least_on_path: float) -> Program:
         try:
             code.link(lambda: (self._description(),))
         except UnreadableError as error:

@@ -69,14 +69,13 @@ class AmplifierSolution(Responses, Solution[Setup]):
             figures.linear(name, self) if measure.is_signed or measure.is_rejection else self[name]
         )
 
-    @functools.cached_property
-    def poles(self) -> Mapping[str, Any]:
+    def poles_at(self, rows: Any) -> Mapping[str, Any]:
         feedback = self.setup.feedback
         # Between capacitors, a reset that the bench leaves out makes up for the gates' leakage.
         insulated = (PLUS, MINUS) if feedback.kind == "capacitive" else ()
-        loops = {str(feedback): poles.poles(self.system, insulated)}
+        loops = {str(feedback): poles.poles(self.system, insulated, rows)}
         if not self.is_closed and self.setup.unity_gain_stable:
-            loops["in unity feedback"] = poles.poles(self.system_of(self.closed_bench))
+            loops["in unity feedback"] = poles.poles(self.system_of(self.closed_bench), rows=rows)
         return loops
 
     def is_exempt(self, transistor: Transistor) -> bool:
