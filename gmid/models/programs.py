@@ -1,5 +1,6 @@
 """Run the compiled equations of gmid's own models, at points and over grids."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,15 +13,20 @@ from gmid.quantities import AXES
 from gmid_kernels import entries
 from gmid_kernels.lanes import program as forms
 from gmid_kernels.lanes.program import Program
-from gmid_kernels.lanes.trace import Form
+from gmid_kernels.lanes.trace import Form, Source
 
 _CHUNK = 2**15
+
+
+@functools.lru_cache(maxsize=256)
+def _distinct(source: Source, names: tuple[str, ...]) -> NDArray[np.int64]:
+    return Program(source, ()).numbers(list(dict.fromkeys(names)))
 
 
 def at_points(program: Program, points: Floats, names: Sequence[str]) -> tuple[Floats, bool]:
     """A row for each name, and whether every point has a result."""
     chosen, points = (
-        program.numbers(list(dict.fromkeys(names))),
+        _distinct(program.source, tuple(names)),
         np.ascontiguousarray(points, np.float64),
     )
     out = np.empty((len(chosen), points.shape[1]))

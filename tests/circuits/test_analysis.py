@@ -81,7 +81,9 @@ def test_the_buffer_in_ngspice(kits, ngspice, spec):
     analysis.verify(progress=False)
     assert_agrees(analysis, decibels=0.005, skip=["output_noise"])
     theirs = analysis.simulated
-    assert theirs.sigmas["offset_sigma"] == pytest.approx(analysis.figures["offset_sigma"][0], rel=0.1)
+    assert theirs.sigmas["offset_sigma"] == pytest.approx(
+        analysis.figures["offset_sigma"][0], rel=0.1
+    )
     assert theirs.sigmas["gbw"] == pytest.approx(analysis.sigmas["gbw"], rel=0.1)
     assert theirs.figures["slew_rate"] == pytest.approx(analysis.figures["slew_rate"], rel=0.35)
 
@@ -95,7 +97,9 @@ def test_an_ekv_amplifier_in_every_bench(ngspice, spec, feedback):
     analysis.verify(draws=400 if "follower" in feedback else 0, progress=False)
     assert_agrees(analysis, share=3e-3)
     for name, sigma in analysis.simulated.sigmas.items():
-        own = analysis.figures["offset_sigma"][0] if name == "offset_sigma" else analysis.sigmas[name]
+        own = (
+            analysis.figures["offset_sigma"][0] if name == "offset_sigma" else analysis.sigmas[name]
+        )
         assert sigma == pytest.approx(own, rel=0.1), name
 
 

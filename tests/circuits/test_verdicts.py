@@ -295,7 +295,9 @@ def test_a_single_input_stage_is_held_at_vout_and_stepped_there(ngspice, written
     assert analysis.swing.levels[0] < 0.3 < 1.5 < analysis.swing.levels[1]
     theirs = analysis.simulated
     assert theirs.figures["slew_rate"] == pytest.approx(analysis.figures["slew_rate"], rel=0.01)
-    assert theirs.sigmas["offset_sigma"] == pytest.approx(analysis.figures["offset_sigma"][0], rel=0.2)
+    assert theirs.sigmas["offset_sigma"] == pytest.approx(
+        analysis.figures["offset_sigma"][0], rel=0.2
+    )
 
 
 def test_the_monte_carlo_has_the_load_of_the_feedback(ngspice, written):

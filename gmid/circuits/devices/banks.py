@@ -26,8 +26,8 @@ capacitances, noise and VDSAT."""
 
 _STATIC = ("id", "gm", "gds", "gmb", "idb", *BULK_SLOPES)
 _REACTIVE = (*_STATIC, *(f"c{of}{by}" for of in "dgs" for by in "dgs"))
-_DETAILS = {"sth": records.WHITE, "sfl": records.FLICKER, "af": records.EXPONENT}
-_DETAILS["vdsat"] = records.VDSAT
+_DETAILS = {"sth": records.WHITE, "sfl": records.FLICKER, "vdsat": records.VDSAT}
+_DETAILS["af"] = records.EXPONENT
 _ROWS = {
     STATIC: (*range(osdi.CAPACITANCES),),
     MOVING: (*range(osdi.THERMAL), *range(osdi.CHARGES, osdi.RESULT_COUNT)),
@@ -36,6 +36,7 @@ _ROWS = {
 # Of the inner nodes, in volts. The last step is taken too, which leaves the currents its square.
 _TOLERANCES = {STATIC: 1e-6, MOVING: 1e-5, SMALL_SIGNAL: 1e-9}
 _NUDGE, _LOWEST_VSB = 1e-5, -0.5
+_FEW = 256  # instances, which lanes set up more quickly than like ones can be found
 _NO_PATHS = np.zeros((0, records.PATH_SIZE))
 
 
@@ -51,9 +52,12 @@ class Native:
 
     def __init__(self, model: Compiled, bank: Bank, sizes: Floats) -> None:
         """`sizes` has a row for each instance: the temperature, a finger's W, L, nf, and draws."""
-        whole = sizes.view((np.void, sizes.strides[0]))[:, 0]
-        _, first, which = np.unique(whole, return_index=True, return_inverse=True)
-        self._resident = model.resident(sizes[first].T.copy(), which)
+        which = np.arange(len(sizes))
+        if len(sizes) > _FEW or not model.lanes.is_ready:
+            whole = sizes.view((np.void, sizes.strides[0]))[:, 0]
+            _, first, which = np.unique(whole, return_index=True, return_inverse=True)
+            sizes = sizes[first]
+        self._resident = model.resident(sizes.T.copy(), which)
         self._has_noise, self.complaints = "sth" in model.outputs, self._resident.complaints
         self.bank = bank._replace(copies=bank.copies * self._resident.copies)
 
@@ -81,7 +85,7 @@ class Symmetric:
         self._ohms, self._paths = np.zeros((2, len(sizes), 2)), _NO_PATHS
         self._scratch, self.complaints = np.empty((5, 4, 4)), dict[int, str]()
         if isinstance(source, Table):
-            self._has = (*source.quantities, "af")
+            self._has = {*source.quantities, "af"}
             if lacking := [name for name in REQUIRED if name not in self._has]:
                 raise InputError(
                     f"The table {source.name} has no {lacking[0]}, which a circuit needs."
@@ -93,7 +97,7 @@ class Symmetric:
             self.bank = bank
             return
         source.check_devices(lengths, widths)
-        self._has, self._mirror = (*source.outputs, *source.circuit_outputs), source.mirrored()
+        self._has, self._mirror = {*source.outputs, *source.circuit_outputs}, source.mirrored()
         self._ranges = np.array([[-np.inf, 0.0, _LOWEST_VSB], [np.inf] * 3])
         self._ohms[0] = source.outer_resistance(lengths, widths).T
         self._ohms[1] = self._ohms[0, :, ::-1]
@@ -156,6 +160,8 @@ class Symmetric:
             return np.full((len(names), 1), np.nan)
         if len(known) == len(names):
             return values
+        if [*known, "af"] == [*names]:
+            return np.vstack([values, np.full(len(instances), source.flicker_exponent)])
         exponents = np.full(len(instances), source.flicker_exponent)
         return _filled(dict(zip(known, values, strict=True)) | {"af": exponents}, names)
 

@@ -40,14 +40,17 @@ class Devices:
         technology: Technology,
         process: Process,
         draws: Floats | None = None,
+        loaded: Flags | None = None,
     ) -> None:
-        """`draws` are standard deviations, by row, instance and random variable."""
+        """`draws` are in sigmas, by row, instance and variable. `loaded` is as for `Mosfets`."""
         self.circuit, self.technology, self.process = circuit, technology, process
         self.instances: list[Transistor | KitPart] = [*circuit.transistors, *circuit.kit_parts]
         count = len(circuit.transistors)
         corners = [process.corners[number].mos for number in process.corner_of_row.tolist()]
         of_mosfets = None if draws is None else draws[:, :count]
-        self.mosfets = Mosfets(circuit.transistors, technology, corners, process.temps, of_mosfets)
+        self.mosfets = Mosfets(
+            circuit.transistors, technology, corners, process.temps, of_mosfets, loaded
+        )
         self.groups: list[Group] = [self.mosfets]
         if circuit.kit_parts:
             self.groups += self._kit_groups(None if draws is None else draws[:, count:])
@@ -73,8 +76,12 @@ class Devices:
     def __len__(self) -> int:
         return len(self.process.temps)
 
-    def take(self, rows: Any, draws: Floats | None = None) -> "Devices":
-        return Devices(self.circuit.take(rows), self.technology, self.process.take(rows), draws)
+    def take(
+        self, rows: Any, draws: Floats | None = None, loaded: Flags | None = None
+    ) -> "Devices":
+        return Devices(
+            self.circuit.take(rows), self.technology, self.process.take(rows), draws, loaded
+        )
 
     def load(self, active: Flags, mode: int = banks.STATIC) -> None:
         """At `loads.voltages`. `mode` is one of those of `banks`."""
@@ -150,20 +157,40 @@ class Devices:
         """As `has_mismatch`, and for more than the current, which is all that a table has."""
         return self.has_mismatch and not any(isinstance(s, Table) for s in self.mosfets.sources)
 
-    def sigma_currents(self, rows: Indices) -> Floats:
+    def sigma_currents(self, rows: Indices, families: Indices | None = None) -> Floats:
         """What a σ of each random variable adds to its instance's currents, at the present bias.
 
-        It is by row, variable and pin.
+        It is by row, variable and pin. In `families` of nudged rows, a transistor with the size
+        that it has in the family's first row follows that one along its conductances.
         """
-        count = int(self.variables.max())
-        shape = len(rows) * count, len(self.instances), count
+        count, sizes, heads = (
+            int(self.variables.max()),
+            self.mosfets.sizes[:, rows],
+            np.arange(len(rows)),
+        )
+        if families is not None:
+            _, firsts, members = np.unique(families[rows], return_index=True, return_inverse=True)
+            heads = firsts[members]
+        is_loaded = (sizes != sizes[:, heads]).any(axis=0)
+        is_loaded[heads] = True
+        shape, each = (len(rows) * count, len(self.instances), count), np.repeat(rows, count)
         draws = np.broadcast_to(np.tile(NUDGE * np.eye(count), (len(rows), 1))[:, None], shape)
-        moved = self.take(each := np.repeat(rows, count), draws)
+        moved = self.take(each, draws, np.repeat(is_loaded, count, axis=0))
         moved.loads.voltages[:] = self.loads.voltages[each]
         moved.load(np.ones(len(each), bool))
-        changes = (moved.loads.currents - self.loads.currents[each]) / NUDGE
+        changes = (moved.loads.currents - self.loads.currents[each]).reshape(len(rows), count, -1)
+
+        row, number = np.nonzero(~is_loaded)
+        head, pins = heads[row], 4 * number[:, None] + np.arange(4)
+        slopes = moved.conductances.reshape(len(rows), count, -1, 4, 4)[head, :, number]
+        slopes -= self.conductances[rows[head], number, None]
+        steps = (
+            self.loads.voltages[rows[row, None], pins] - self.loads.voltages[rows[head, None], pins]
+        )
+        along = np.einsum("kvij,kj->kiv", slopes, steps)
+        changes[row[:, None], :, pins] = changes[head[:, None], :, pins] + along
         is_used = np.arange(count)[:, None] < self.variables[self.owners]
-        return np.asarray(changes.reshape(len(rows), count, -1) * is_used)
+        return np.asarray(changes * (is_used / NUDGE))
 
     def complaint(self, row: int) -> str:
         """The device that had no result in the last load, and why. Nothing if all had one."""

@@ -33,8 +33,12 @@ class Mosfets:
         corners: Sequence[str | None],
         temps: Floats,
         draws: Floats | None,
+        loaded: Flags | None,
     ) -> None:
-        """`corners` and `temps` are by row, and `draws` by row, transistor and random variable."""
+        """`corners` and `temps` are by row, and `draws` by row, transistor and random variable.
+
+        If `loaded` is given, the transistors that it does not mark are left out.
+        """
         self.transistors, shape = transistors, (len(temps), len(transistors))
         self.nodes = [node for transistor in transistors for node in transistor.nodes]
         self.owners = [transistor.name for transistor in transistors for _ in range(4)]
@@ -50,6 +54,8 @@ class Mosfets:
         self.geometry = sizes[2], sizes[1] * sizes[4]
         """L, and the W of all copies together."""
         sizes[0], sizes[1] = temps[:, None], sizes[1] / sizes[3]
+        self.sizes = sizes
+        """The temperature, a finger's width, L, nf and m."""
         self._copies, self._sizes = sizes[4], np.moveaxis(sizes[:4], 0, -1)
         if draws is not None:  # its copies move together, by the σ of their mean
             self._sizes = np.dstack([self._sizes, draws / np.sqrt(self._copies[..., None])])
@@ -57,11 +63,16 @@ class Mosfets:
         sources, members = dict[int, Source](), np.empty(shape, np.int64)
         for corner in dict.fromkeys(corners):
             models = [technology.of(transistor, corner) for transistor in transistors]
-            members[[corner == other for other in corners]] = [id(model) for model in models]
+            members[[corner == other for other in corners]] = [*map(id, models)]
             sources |= {id(model): model for model in models}
         self.sources = list(sources.values())
-        self._places = [np.flatnonzero(members == key) for key in sources]
-        self._banks = list(map(self._bank, self.sources, self._places))
+        if loaded is not None:
+            members *= loaded
+        self._banks = [
+            (self._bank(source, places), places)
+            for key, source in sources.items()
+            if len(places := np.flatnonzero(members == key))
+        ]
 
     def _bank(self, source: Source, places: np.ndarray) -> banks.Native | banks.Symmetric:
         rows, numbers = (part.astype(np.uint32) for part in np.divmod(places, len(self.signs)))
@@ -85,7 +96,7 @@ class Mosfets:
 
     def load_for(self, mode: int, loads: Loads, active: Flags) -> None:
         biases = self.biases(loads).reshape(-1, 3)
-        for bank, places in zip(self._banks, self._places, strict=True):
+        for bank, places in self._banks:
             if (wanted := active[bank.bank.rows]).any():
                 bank.load(biases[places], wanted, mode, loads, self.details)
 
@@ -100,7 +111,7 @@ class Mosfets:
 
     def complaint(self, row: int, transistor: int) -> str:
         """Why its model last had no result, if that is known."""
-        for bank, places in zip(self._banks, self._places, strict=True):
+        for bank, places in self._banks:
             for instance in np.flatnonzero(places == row * len(self.signs) + transistor):
                 return bank.complaints.get(int(instance), "")
         return ""

@@ -45,6 +45,7 @@ def sweep(
     stimuli: Mapping[str, Mix],
     outputs: Mapping[str, Mix],
     *,
+    with_noise: bool = True,
     by_part: bool = False,
     rows: Indices | None = None,
 ) -> Sweep:
@@ -52,12 +53,15 @@ def sweep(
     structure, count = system.structure, len(frequencies)
     chosen = np.arange(len(system)) if rows is None else rows
     padded = np.append(frequencies, np.full(-count % LANES, frequencies[-1]))
-    sources = _noise_sources(system, padded, by_part)
+    sources = _noise_sources(system, padded, by_part) if with_noise else _no_noise(len(system))
     mixes = structure.stimuli(stimuli.values()), structure.outputs(outputs.values())
     slots = structure.slots_between(stimuli.values(), outputs.values())
     with_ground = np.append(slots, -1)
     responses = np.empty((len(chosen), len(stimuli), len(outputs), len(padded)), complex)
-    spectra = np.zeros((len(chosen), 2, len(noisy_parts(system)) if by_part else 1, len(padded)))
+    spectra = np.full(
+        (len(chosen), 2, len(noisy_parts(system)) if by_part else 1, len(padded)),
+        0.0 if with_noise else np.nan,
+    )
     adjoints = np.empty((len(chosen), structure.size + 1), complex)
 
     def work(start: int, stop: int) -> None:
@@ -83,6 +87,15 @@ def sweep(
         for o, output in enumerate(outputs)
     }
     return Sweep(named, white + flicker, white, flicker, -adjoints[:, structure.stamps.pin_nodes])
+
+
+def _no_noise(rows: int) -> NoiseSources:
+    ends, values, slopes = (
+        np.zeros((0, 4), np.uint32),
+        np.zeros((rows, 0)),
+        np.zeros((rows, 0), np.uint32),
+    )
+    return NoiseSources(ends, values, values, slopes, values, ends, np.zeros((rows, 0, 4)))
 
 
 def _noise_sources(system: System, frequencies: Floats, by_part: bool) -> NoiseSources:

@@ -45,7 +45,7 @@ class Effort(NamedTuple):
     """Whether source stepping may take a device's pins any distance beyond them."""
 
 
-THOROUGH, HASTY = Effort(True, 1e-7), Effort(False, 1e-6)
+THOROUGH, HASTY = Effort(True, 1e-7), Effort(False, 1e-5)
 
 
 def relaxing(conductance: float) -> Effort:

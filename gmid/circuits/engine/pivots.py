@@ -40,7 +40,11 @@ class Pivots:
         size, count = self._size, self._plans.columns.shape[1]
         matrix, scales = np.zeros((2, len(self._pattern.equations) + 1)), np.empty(size)
         ends = range(count, count + 4 * (size + 1), size + 1)
-        numbers = aligned_zeros(ends[-1] * 2 * LANES).reshape(-1, 2 * LANES) if on_lanes else np.zeros(ends[-1])
+        numbers = (
+            aligned_zeros(ends[-1] * 2 * LANES).reshape(-1, 2 * LANES)
+            if on_lanes
+            else np.zeros(ends[-1])
+        )
         factors, row, right, solution = (numbers[a:b] for a, b in itertools.pairwise((0, *ends)))
         arrays = matrix, scales, factors, row, right, solution
         return LaneWorkspace(*arrays, np.empty(LANES)) if on_lanes else Workspace(*arrays)

@@ -147,7 +147,10 @@ class Structure:
         driven, asked = ({name for mix in mixes for name in mix} for mixes in (stimuli, outputs))
         is_idle, is_still = np.zeros((2, self.size), bool)
         for name, node, is_fixed in self._grounded:
-            is_idle[node], is_still[node] = linear.branch(name) not in asked, is_fixed and name not in driven
+            is_idle[node], is_still[node] = (
+                linear.branch(name) not in asked,
+                is_fixed and name not in driven,
+            )
         is_needed = ~is_idle[self.equations] & ~is_still[self.columns]
         return np.flatnonzero(is_needed | (self._diagonal[self.equations] == self.columns))
 

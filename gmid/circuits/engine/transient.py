@@ -82,7 +82,9 @@ def transient(
     system.devices.load(point.converged, banks.MOVING)
     entries.advance(*circuit, *problem, *progress, np.flatnonzero(point.converged), tolerances)
     while (active := states == records.RUNNING).any():
-        entries.advance(*circuit, *problem, *progress, newton.step(active, banks.MOVING), tolerances)
+        entries.advance(
+            *circuit, *problem, *progress, newton.step(active, banks.MOVING), tolerances
+        )
     taken = (samples[row, :length].T.copy() for row, length in enumerate(traces.counts))
     return [
         Transient(times, dict(zip(watched, levels, strict=True)), state == records.FINISHED)

@@ -54,7 +54,9 @@ def _gain_margin(level: Floats, phase: Floats) -> Floats:
     least_distance, most_excess = (np.full(len(level), np.inf) for _ in range(2))
     np.fmin.at(least_distance, rows, np.abs(gains))
     np.fmin.at(most_excess, rows, -gains)
-    return np.where(_encircles(_unity_crossings(level, phase), len(level)), most_excess, least_distance)
+    return np.where(
+        _encircles(_unity_crossings(level, phase), len(level)), most_excess, least_distance
+    )
 
 
 def _peak(level: Floats, phase: Floats) -> Floats:

@@ -42,6 +42,7 @@ class Measure(NamedTuple):
     """Whether only a transient can tell it. Any other analysis gives an estimate."""
     is_fixed: bool = False
     """Whether it is the same at every condition."""
+    is_noise: bool = False
     needs_stability: bool = False
     """Whether it means nothing where a pole grows."""
 

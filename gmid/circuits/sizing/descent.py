@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,15 +18,33 @@ from scipy.optimize import minimize
 from gmid import runtime
 from gmid.arguments import Floats
 from gmid.circuits.engine import dc
-from gmid.circuits.sizing.problem import Nodes, Problem, Scores
+from gmid.circuits.sizing.problem import Nodes, Scores
+from gmid.circuits.sizing.space import Space
 
 _NUDGE, _NUDGED_TOLERANCE = 1e-3, 1e-3  # of a coordinate, and in volts
 _STRIDE = 1.5  # SLSQP's first step is as long as the gradient, times the square of this
 _PATIENCE, _GAIN = 3, 3e-3  # it stops when so many steps have gained less than this
 _TOLERANCE = 0.001  # SLSQP nears a limit from outside, and the guard covers this much
 _CAPPED_PRICE = 2.0
-_UNUSABLE = 1e3
+_UNUSABLE, _OUT_OF_REACH = 1e3, 2.5
 _ROWS_IN_A_BATCH = 100  # whatever the number of cores, so that it cannot change a design
+
+
+class Scorer(Protocol):
+    """As much of a `Problem` as a descent needs."""
+
+    space: Space
+    owners: list[str]
+    sensitivities: dict[str, Any]
+
+    def score(
+        self,
+        points: Floats,
+        conditions: Sequence[int],
+        start: Nodes | None,
+        *,
+        effort: dc.Effort = ...,
+    ) -> Scores | None: ...
 
 
 class Goal(NamedTuple):
@@ -82,21 +100,41 @@ class Slopes(NamedTuple):
 
 
 def slopes(
-    problem: Problem, visit: Visit, conditions: Sequence[int], movable: NDArray[np.bool_]
+    problem: Scorer, visit: Visit, conditions: Sequence[int], movable: NDArray[np.bool_]
 ) -> Slopes | None:
-    """By differences, all from one batch. Each nudge leads away from the nearer bound."""
-    space, point = problem.space, visit.point
-    nudges = np.where(space.high - point < 2 * _NUDGE, -_NUDGE, _NUDGE)[movable]
-    points = np.vstack([point, point + np.eye(len(space))[movable] * nudges[:, None]])
     # A σ is a small difference itself, and so needs the exact bias.
     tolerance = dc.HASTY.tolerance if problem.sensitivities else _NUDGED_TOLERANCE
+    probed = _probe(problem, visit.point, conditions, movable, visit.nodes, tolerance)
+    return probed and probed[1]
 
-    def score(start: int, stop: int) -> Scores | None:
-        effort = dc.nudged(np.tile(np.arange(len(conditions)), stop - start), tolerance)
-        return problem.score(points[start:stop], conditions, visit.nodes, effort=effort)
 
-    batches = max(round(len(points) * len(conditions) / _ROWS_IN_A_BATCH), 1)
-    parts = runtime.spread(score, len(points), math.ceil(len(points) / batches))
+def _batches(conditions: Sequence[int], movable: NDArray[np.bool_]) -> int:
+    return max(round((1 + np.count_nonzero(movable)) * len(conditions) / _ROWS_IN_A_BATCH), 1)
+
+
+def _probe(
+    problem: Scorer,
+    point: Floats,
+    conditions: Sequence[int],
+    movable: NDArray[np.bool_],
+    start: Nodes,
+    tolerance: float,
+) -> tuple[Scores, Slopes] | None:
+    """Scores whose first design is `point`, and its slopes by differences.
+
+    Each nudge leads away from the nearer bound.
+    """
+    space = problem.space
+    nudges = np.where(space.high - point < 2 * _NUDGE, -_NUDGE, _NUDGE)[movable]
+    points = np.vstack([point, point + np.eye(len(space))[movable] * nudges[:, None]])
+
+    def score(first: int, stop: int) -> Scores | None:
+        effort = dc.nudged(np.tile(np.arange(len(conditions)), stop - first), tolerance)
+        return problem.score(points[first:stop], conditions, start, effort=effort)
+
+    parts = runtime.spread(
+        score, len(points), math.ceil(len(points) / _batches(conditions, movable))
+    )
     if len(scored := [part for part in parts if part is not None]) < len(parts):
         return None
     usable = np.concatenate([part.converged.all(axis=1) for part in scored])[1:]
@@ -105,7 +143,7 @@ def slopes(
         flat = np.concatenate([getattr(part, name) for part in scored]).reshape(len(points), -1)
         return np.where(usable, (flat[1:] - flat[0]).T / nudges, 0.0).clip(-100, 100)
 
-    return Slopes(by_nudge("cost")[0], by_nudge("slacks"), by_nudge("terms"))
+    return scored[0], Slopes(by_nudge("cost")[0], by_nudge("slacks"), by_nudge("terms"))
 
 
 def designers_axes(terms: Floats) -> Floats:
@@ -125,7 +163,7 @@ class _Stalled(Exception):
 class Descent:
     def __init__(
         self,
-        problem: Problem,
+        problem: Scorer,
         goal: Goal,
         start: Visit,
         conditions: Sequence[int],
@@ -140,7 +178,8 @@ class Descent:
         self._axes = np.eye(movable.sum())
         self._visit = functools.lru_cache(maxsize=2)(self._evaluate)
         self._slopes = functools.lru_cache(maxsize=2)(self._differentiate)
-        self.converged = True
+        self.converged, self._is_first_trial = True, True
+        self._ahead: dict[tuple[float, ...], Slopes] = {}
 
     def _merit(self, visit: Visit) -> float:
         return self._goal.merit(self._problem.owners, visit.cost, visit.slacks)
@@ -151,8 +190,15 @@ class Descent:
         point, space = self._start.point.copy(), self._problem.space
         point[self._movable] += self._axes @ steps
         point = point.clip(space.low, space.high)
-        scores = self._problem.score(point[None], self._conditions, self._anchor.nodes)
-        if scores is None or not scores.converged.all():
+        problem, conditions, start = self._problem, self._conditions, self._anchor.nodes
+        # A first trial is mostly taken, and a small batch costs little more than one design.
+        if self._is_first_trial and _batches(conditions, self._movable) == 1:
+            probed = _probe(problem, point, conditions, self._movable, start, dc.HASTY.tolerance)
+            scores, self._ahead = probed and probed[0], {steps: probed[1]} if probed else {}
+        else:
+            scores = problem.score(point[None], conditions, start)
+        self._is_first_trial = False
+        if scores is None or not scores.converged[0].all():
             return None
         visit = Visit.of(point, scores)
         self.best = min(self.best, visit, key=self._merit)
@@ -161,14 +207,17 @@ class Descent:
     def _differentiate(self, steps: tuple[float, ...]) -> Slopes:
         if (visit := self._visit(steps)) is None:
             raise _Stalled
-        self._anchor = visit
+        self._anchor, self._is_first_trial = visit, True
         own = self._goal.fair.merit(self._problem.owners, visit.cost, visit.slacks)
         self._merits.append((own, self._merit(self.best)))
         if self._has_stalled():
             raise _Stalled
-        if (found := slopes(self._problem, visit, self._conditions, self._movable)) is None:
+        known = self._ahead.get(steps) or slopes(
+            self._problem, visit, self._conditions, self._movable
+        )
+        if known is None:
             raise _Stalled
-        return found
+        return known
 
     def _has_stalled(self) -> bool:
         """Whether it has come to rest, or has long wandered without finding better."""
@@ -194,7 +243,8 @@ class Descent:
         relief = np.array([[owner == name for name in misses] for owner in owners]) / np.sqrt(
             prices
         )
-        relief, prices = np.tile(relief, (len(self._conditions), 1)), np.sqrt(prices)
+        near = start.slacks.ravel() < _OUT_OF_REACH  # SLSQP's work grows with the checks
+        relief, prices = np.tile(relief, (len(self._conditions), 1))[near], np.sqrt(prices)
         space, here = self._problem.space, start.point[self._movable]
         below = np.minimum(here - space.low[self._movable], self._reach)
         above = np.minimum(space.high[self._movable] - here, self._reach)
@@ -208,7 +258,7 @@ class Descent:
         def slacks(x: Floats) -> Floats:
             visit = self._visit(tuple(x[:count])) or start
             inside = box @ x + np.concatenate([below, above])
-            return np.concatenate([visit.slacks.ravel() + relief @ x[count:], inside])
+            return np.concatenate([visit.slacks.ravel()[near] + relief @ x[count:], inside])
 
         def cost_slopes(x: Floats) -> Floats:
             own = self._goal.weight * self._slopes(tuple(x[:count])).cost @ axes
@@ -216,7 +266,7 @@ class Descent:
             return np.concatenate([own, prices])
 
         def slack_slopes(x: Floats) -> Floats:
-            own = self._slopes(tuple(x[:count])).slacks @ axes
+            own = self._slopes(tuple(x[:count])).slacks[near] @ axes
             return np.vstack([np.hstack([own, relief]), box])
 
         result = minimize(

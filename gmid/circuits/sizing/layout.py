@@ -149,10 +149,11 @@ class Layout:
         if not own or parameter.whole:
             return parameter.low, parameter.high
 
+        probe = self._probe(0)
+
         def is_legal(values: Floats) -> Floats:
-            circuit = self._template.at(self._probe(0) | {parameter.name: values})
-            slacks = [self._inside(size, circuit, None, folded=False) for size in own]
-            return np.asarray(np.min(slacks, axis=(0, 1)) >= -1e-12)
+            circuit = self._template.at(probe | {parameter.name: values})
+            return np.asarray(self._inside(own, circuit, None, folded=False).min(axis=0) >= -1e-12)
 
         ends = parameter.low, parameter.high
         trials = np.geomspace(*ends, 1000) if ends[0] > 0 else np.linspace(*ends, 1000)
@@ -161,7 +162,7 @@ class Layout:
         edges = []
         for inside, outside in ((legal[0], legal[0] - 1), (legal[-1], legal[-1] + 1)):
             good, bad = trials[inside], trials[np.clip(outside, 0, len(trials) - 1)]
-            for _ in range(4):
+            for _ in range(4 * (good != bad)):
                 finer = np.linspace(good, bad, 1000)
                 last = np.flatnonzero(is_legal(finer))[-1]
                 good, bad = finer[last], finer[min(last + 1, len(finer) - 1)]
@@ -183,17 +184,22 @@ class Layout:
         )
 
     def _inside(
-        self, size: _Size, circuit: Circuit, folds: list[Fold] | None, *, folded: bool
-    ) -> list[Floats]:
-        (low, high), value = self._ends(size, folded=folded), self._measure(size, circuit, folds)
+        self, sizes: list[_Size], circuit: Circuit, folds: list[Fold] | None, *, folded: bool
+    ) -> Floats:
+        """For each size, a row for either end of its range."""
+        low, high = np.array([self._ends(size, folded=folded) for size in sizes]).T[..., None]
+        values = np.array(np.broadcast_arrays(*(self._measure(s, circuit, folds) for s in sizes)))
         with np.errstate(all="ignore"):
-            return [np.minimum(np.log(value / low), 9.0), np.minimum(np.log(high / value), 9.0)]
+            slacks = np.log([values / low, high / values]).swapaxes(0, 1)
+        return np.asarray(np.minimum(slacks, 9.0).reshape(2 * len(sizes), -1))
 
-    def slacks(self, values: Values, folds: list[Fold], *, folded: bool) -> list[Floats]:
+    def slacks(self, values: Values, folds: list[Fold], *, folded: bool) -> Floats:
         """How far inside its limits each size is. Unless `folded`, a finger may yet be split."""
-        circuit = self._template.at(values)
-        own = folds if folded else None
-        return [s for size in self._sizes for s in self._inside(size, circuit, own, folded=folded)]
+        if not self._sizes:
+            return np.zeros((0, 1))
+        return self._inside(
+            self._sizes, self._template.at(values), folds if folded else None, folded=folded
+        )
 
     def relaxed(self, values: Values, folds: list[Fold]) -> Circuit:
         """With sizes that the models take, and as many copies, whole or not, as make up W."""

@@ -167,14 +167,15 @@ class Problem(ABC):
                 return None
             if not solution.converged.any():
                 return None
-            return self._scored(points, conditions, solution, are_alike=effort.families is not None)
+            return self._scored(points, conditions, solution)
 
-    def _scored(self, points: Floats, conditions: Sequence[int], solution: Solution[Any], *, are_alike: bool) -> Scores:
+    def _scored(self, points: Floats, conditions: Sequence[int], solution: Solution[Any]) -> Scores:
         shape, spec, rows = (len(points), len(conditions)), self.spec, [*conditions] * len(points)
         saturated = solution.needs_saturation
         solution.needs_saturation = self.saturated or saturated
         if not any(limit.measure.is_sigma for limit in spec.limits.values()):
             solution.with_mismatch = np.equal(rows, 0)
+        solution.with_noise = any(measure.is_noise for measure in spec.measures)
         figures = {measure.name: solution[measure.name] for measure in spec.measures}
         for name, correction in self.steps.items():
             figures[name] = figures[name] * np.exp(correction.at(points)[:, conditions]).ravel()
@@ -190,12 +191,14 @@ class Problem(ABC):
             checks |= dict(
                 zip(map(saturation_of, spec.circuit.transistors), map(list, slacks), strict=True)
             )
-        least = _least_damping(solution, len(conditions) if are_alike else len(rows))
+        least = _least_damping(
+            solution, len(rows) if solution.families is None else len(conditions)
+        )
         checks |= {"damped": [least - _DAMPING], "stable": [least - LEAST_DAMPING]}
         for name, more in self.rule_slacks(solution).items():
             checks[name] = [*checks.get(name, ()), *more]
         sizes = self.layout.slacks(self.space.values(points), self.folds, folded=self.folded)
-        checks["drawable"] = list(np.repeat(sizes, len(conditions), axis=-1)) if sizes else []
+        checks["drawable"] = list(np.repeat(sizes, len(conditions), axis=1))
         self.owners = [name for name, parts in checks.items() for _ in parts]
         slacks = np.array([slack for parts in checks.values() for slack in parts]).T.clip(
             -30, AMPLE
@@ -219,7 +222,7 @@ class Problem(ABC):
         measure, name, slacks = limit.measure, limit.measure.name, []
         sigma: Floats | float = 0.0
         if name in self.sensitivities:
-            sigma = sensitivities.sigma(solution, name, self.sensitivities[name], rows)
+            sigma = sensitivities.sigma(solution, measure, self.sensitivities[name], rows)
         if measure.is_rejection and limit.sigmas:
             sigma = rejection_sigma(solution.linear(name), sigma, limit.sigmas)
         if measure == SATURATION:  # one by one, since the least of them has kinks
@@ -232,10 +235,12 @@ class Problem(ABC):
 
 
 def _least_damping(solution: Solution[Any], count: int) -> Floats:
-    """The rows after `count` are nudges of those before. Where no rule is near, they count as those."""
+    """Rows after `count` are nudges of those before, and count as those where no rule is near."""
 
     def at(rows: Any) -> Floats:
-        return np.asarray(damping.ratio(np.hstack(list(solution.poles_at(rows).values()))).min(axis=1))
+        return np.asarray(
+            damping.ratio(np.hstack(list(solution.poles_at(rows).values()))).min(axis=1)
+        )
 
     least = np.resize(at(slice(count)), len(solution.at))
     if len(near := count + np.flatnonzero(least[count:] < _WELL_DAMPED)):

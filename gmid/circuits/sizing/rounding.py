@@ -79,7 +79,7 @@ def choose(model: Linear, moves: Mapping[int, Floats]) -> dict[int, int]:
             LinearConstraint(np.pad(model.matrix, ((0, 0), (0, picks))), -model.slacks),
             LinearConstraint(ties.reshape(len(totals), -1), totals, totals),
         ],
-        options={"node_limit": _MOST_NODES},
+        options={"node_limit": _MOST_NODES, "presolve": False},
     )
     wanted = np.zeros(count) if result.x is None else result.x
     return {k: int(np.argmin(np.abs(own - wanted[k]))) for k, own in moves.items()}

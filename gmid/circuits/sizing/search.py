@@ -30,6 +30,7 @@ _MOST_IDLE = 3  # rounds that find nothing better, once the limits are met
 _COST_HEEDED, _RULES_HEEDED = 0.02, 0.1  # so that they still settle ties
 _BINDS = 0.03
 _FEW = 4  # counts up to this are rounded first, since that moves them most
+_WHOLE = 1e-6  # a count this near 1 needs no rounding
 _MOST_RECOUNTS, _DIGITS = 3, 3
 
 
@@ -140,9 +141,11 @@ class Search:
     def aim(self, goal: Goal) -> None:
         self.goal, self._reach = goal, max(self._reach, 0.5)
 
-    def converge(self, stage: str, most_rounds: int = _MOST_ROUNDS) -> None:
-        self._refold()
-        self.survey(self.visit.point)
+    def converge(
+        self, stage: str, most_rounds: int = _MOST_ROUNDS, *, is_surveyed: bool = False
+    ) -> None:
+        if self._refold() or not is_surveyed:
+            self.survey(self.visit.point)
         self._calibrate()
         self._bind()
         best, idle = None if self.missed else self._state(), 0
@@ -172,7 +175,10 @@ class Search:
         run = Descent(problem, self.goal, start, self.binding, self.movable, self._reach)
         best = run.run(_MOST_STEPS, lambda best: self._report(stage, best, len(self.binding)))
         kept = self._state()
-        self.survey(best.point, best.nodes)
+        if self.binding == problem.everywhere:
+            self.visit = best
+        else:
+            self.survey(best.point, best.nodes)
         self._calibrate()
 
         # The quick figures hold only near where they were calibrated.
@@ -225,18 +231,25 @@ class Search:
             point[k] = own[picks[unknowns[k]]]
         return point
 
+    def subdivided(self, *, finely: bool) -> Floats:
+        space, mirrors = self.problem.space, self.problem.layout.mirrors()
+        return rounding.subdivided(space, self.visit.point, mirrors, finely=finely)
+
     def round_counts(self, *, finely: bool) -> None:
         """The other parameters then make up for it. Where they cannot, the counts move again."""
         space, missed = self.problem.space, self.missed
         counts = self.movable & space.whole
-        mirrors = self.problem.layout.mirrors()
-        point = rounding.subdivided(space, self.visit.point, mirrors, finely=finely)
-        self.visit = self.visit._replace(point=point)
-        self._refold()
-        self.survey(point)
+        point = self.subdivided(finely=finely)
+        has_moved, self.visit = (point != self.visit.point).any(), self.visit._replace(point=point)
+        if self._refold() or has_moved:
+            self.survey(point)
         while (left := self.movable & space.whole).any():
             few = left & (self.visit.point < np.log(_FEW))
-            self._fix_counts(few if few.any() else left, self.goal, reach=0.3)
+            chosen = few if few.any() else left
+            if (self.visit.point[chosen] < _WHOLE).all():
+                self.movable[chosen] = False
+            else:
+                self._fix_counts(chosen, self.goal, reach=0.3)
         for _ in range(_MOST_RECOUNTS if counts.any() else 0):
             if set(self.missed) <= set(missed):
                 return
@@ -250,7 +263,9 @@ class Search:
         choices = {k: layout.whole_choices(space.names[k], values) for k in numbers}
         self.survey(self._choose(choices, goal, reach))
         self.movable[chosen], self._reach = False, max(self._reach, 0.5)
-        self.converge("Rounding the ratios", 2 if (self.movable & space.whole).any() else 6)
+        self.converge(
+            "Rounding the ratios", 2 if (self.movable & space.whole).any() else 6, is_surveyed=True
+        )
 
     def round_sizes(self) -> None:
         """To the grid, and other values to three digits. It leaves them movable."""

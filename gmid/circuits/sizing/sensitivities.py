@@ -12,6 +12,7 @@ import numpy as np
 
 from gmid.arguments import Floats
 from gmid.circuits.engine import dc
+from gmid.circuits.measures.measure import Measure
 from gmid.circuits.study import mismatch
 from gmid.circuits.study.solution import Solution
 
@@ -47,15 +48,19 @@ def examine(solution: Solution[Any], name: str, rows: Sequence[int], count: int)
     )
 
 
-def sigma(solution: Solution[Any], name: str, known: Sensitivities, rows: list[int]) -> Floats:
+def sigma(
+    solution: Solution[Any], measure: Measure, known: Sensitivities, rows: list[int]
+) -> Floats:
     """In the figure's linear form. `rows` are the solution's conditions."""
     draws = (known.slopes[rows] / _root_areas(solution))[:, None] * known.groups[..., None]
     draws *= mismatch.NUDGE / (np.linalg.norm(draws, axis=(2, 3), keepdims=True) + 1e-300)
     each = np.repeat(np.arange(len(rows)), len(known.groups))
     effort = dc.nudged(each, dc.HASTY.tolerance)
     moved = solution.moved(each, draws=draws.reshape(-1, *draws.shape[2:]), effort=effort)
-    moved.needs_saturation = solution.needs_saturation
-    changes = moved.linear(name).reshape(len(rows), -1) - solution.linear(name)[:, None]
+    moved.needs_saturation, moved.with_noise = solution.needs_saturation, measure.is_noise
+    changes = (
+        moved.linear(measure.name).reshape(len(rows), -1) - solution.linear(measure.name)[:, None]
+    )
     return np.asarray(known.scales[rows] * np.linalg.norm(changes, axis=1) / mismatch.NUDGE)
 
 

@@ -43,9 +43,16 @@ def _rounded(search: Search, *, finely: bool) -> Search:
     unrounded = search.copy()
     search.round_counts(finely=finely)
     is_costly = search.merit > unrounded.merit + _WORTH_FINER_UNITS
-    if finely or unrounded.missed or not is_costly or not search.problem.layout.mirrors():
+    if unrounded.missed or not is_costly:
         return search
     with contextlib.suppress(NoBias):
+        if (
+            finely
+            or (unrounded.subdivided(finely=True) == unrounded.subdivided(finely=False)).all()
+        ):
+            search.aim(search.goal)  # its last descent may only have stalled
+            search.converge("Rounding the ratios", is_surveyed=True)
+            return search
         unrounded.round_counts(finely=True)
         return min(search, unrounded, key=_rank)
     return search

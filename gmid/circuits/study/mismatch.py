@@ -37,14 +37,14 @@ def changes(
 
     Both are NaN where a nudged circuit has no operating point.
     """
-    count = len(draws) + 1
+    count, with_noise = len(draws) + 1, any(solution.measures[name].is_noise for name in names)
 
     def work(start: int, stop: int) -> list[Any]:
         place, turn = np.divmod(np.arange(start, stop), count)
         nudges = NUDGE * draws[turn - 1] * (turn > 0)[:, None, None]
         with np.errstate(all="ignore"):
             moved = solution.moved(rows[place], draws=nudges, effort=dc.nudged(rows[place], 1e-7))
-            moved.needs_saturation = solution.needs_saturation
+            moved.needs_saturation, moved.with_noise = solution.needs_saturation, with_noise
             return [np.where(moved.converged, moved.linear(name), np.nan) for name in names]
 
     chunk = max(_INSTANCES_IN_A_BATCH // draws.shape[1], 8)

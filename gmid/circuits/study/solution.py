@@ -67,6 +67,9 @@ class Solution(ABC, Generic[SetupT]):
         self.converged = self.point.converged & ~self._is_outside.any(axis=1)
         self.with_mismatch = np.ones(len(at), bool)
         """The conditions at which to find it. On a kit it costs more than all the rest."""
+        self.with_noise = True
+        self.families = effort.families if draws is None else None
+        """By row, the design of which it is a nudge, if it is one."""
         self._figures: dict[str, Floats | None] = {}
         if strict and not self.converged.all():
             raise OutOfRangeError(printable(self._failure(int(np.argmin(self.converged)))))
@@ -159,7 +162,13 @@ class Solution(ABC, Generic[SetupT]):
         return self.system if is_same else System(bench.circuit, self.devices)
 
     def sweep(self, bench: Bench, frequencies: Floats) -> ac.Sweep:
-        return ac.sweep(self.system_of(bench), frequencies, bench.stimuli, bench.responses)
+        return ac.sweep(
+            self.system_of(bench),
+            frequencies,
+            bench.stimuli,
+            bench.responses,
+            with_noise=self.with_noise,
+        )
 
     def noise_by_part(self, bench: Bench, frequencies: Floats) -> dict[str, Floats]:
         """At the bench's output, and the first condition."""
@@ -202,7 +211,7 @@ class Solution(ABC, Generic[SetupT]):
 
     @functools.cached_property
     def _sigma_currents(self) -> Floats:
-        return self.devices.sigma_currents(np.flatnonzero(self.with_mismatch))
+        return self.devices.sigma_currents(np.flatnonzero(self.with_mismatch), self.families)
 
     def variances(self, swept: ac.Sweep) -> Floats:
         """Of a sweep's first output by mismatch, at its first frequency, and by instance.

@@ -1,5 +1,6 @@
 """The EKV 2.6 model, on the compiled kernel."""
 
+import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
@@ -165,6 +166,10 @@ class Ekv26(Model):
         """Tables need not wait while the circuit's outputs are compiled."""
         if {*names}.isdisjoint(self.circuit_outputs):
             return self.program
+        return self._circuit_program
+
+    @functools.cached_property
+    def _circuit_program(self) -> Program:
         source = self.program.source._replace(outputs=(*OUTPUTS, *self.circuit_outputs))
         return self.program._replace(source=source)
 

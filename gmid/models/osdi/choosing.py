@@ -43,6 +43,10 @@ class Lanes:
         self._program: Program | None = None
         self._refusal, self._scalar_points = "", 0
 
+    @property
+    def is_ready(self) -> bool:
+        return self._program is not None
+
     def for_points(self, count: int) -> Program | None:
         """The program for a job of this size, or None for the scalar code."""
         chosen = setting()

@@ -80,12 +80,16 @@ class Preparation:
         code, numbers = self._code(key.decode()), np.frombuffer(rows, np.int64).copy()
         if not (code.path and cache.read(code.path)):
             return None
-        return Program.of(code, np.frombuffer(values).reshape(numbers.max() + 1, -1).copy(), numbers)
+        return Program.of(
+            code, np.frombuffer(values).reshape(numbers.max() + 1, -1).copy(), numbers
+        )
 
     def _kept(self, key: str, least_on_path: float = _LEAST_ON_PATH) -> Program:
         program = self._checked(self._code(key), least_on_path)
         if self._verdict:
-            cache.write(self._verdict, [key.encode(), program.cards.tobytes(), program.rows.tobytes()])
+            cache.write(
+                self._verdict, [key.encode(), program.cards.tobytes(), program.rows.tobytes()]
+            )
         return program
 
     def _usable(self, count: int, seed: int) -> tuple[Sizes, Floats]:

@@ -15,11 +15,10 @@ from gmid.models.osdi.lanes import Program, device_inputs
 from gmid.models.osdi.requests import Indices
 from gmid.models.osdi.transistors import Chooser
 from gmid_kernels import entries
-from gmid_kernels.lanes.program import aligned_zeros
 from gmid_kernels.osdi.records import RESULT_COUNT
 from gmid_kernels.osdi_lanes.layout import LANES, VECTORS, Residence
 
-_TILE = LANES * VECTORS
+_TILE, _ALIGNMENT = LANES * VECTORS, 8 * LANES
 _MOST_KEPT = 2**22  # numbers. Beyond them, each evaluation sets its devices up again
 _MOST_WORKSPACES = 64
 _of_this_thread = threading.local()
@@ -49,7 +48,10 @@ class Resident:
     def _move_in(self, program: Program) -> None:
         record, which, tiles = program.record[0], self._which, -(-len(self._which) // _TILE)
         size, cards = tiles * _TILE * int(record["device_rows"]), program.rows[self._sizes.keys]
-        self._program, self._memory = program, aligned_zeros(size) if size <= _MOST_KEPT else None
+        self._program, self._memory = (
+            program,
+            np.empty(size + LANES) if size <= _MOST_KEPT else None,
+        )
         self._unserved = np.flatnonzero(cards[which] < 0)
         self._failed = np.empty(len(which), np.int64)
         self._residence = Residence(
@@ -57,7 +59,7 @@ class Resident:
             program.cards,
             np.maximum(cards, 0),
             which,
-            0 if self._memory is None else self._memory.ctypes.data,
+            0 if self._memory is None else -(-self._memory.ctypes.data // _ALIGNMENT) * _ALIGNMENT,
             np.full(tiles, -1),
             np.zeros((record["inner_nodes"], len(which))),
         )

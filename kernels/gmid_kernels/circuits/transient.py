@@ -53,7 +53,9 @@ def _value(xs: Any, weights: Any, unknown: int) -> float:
 
 
 @routine()
-def _error(course: Course, row: int, x: Any, nodes: int, order: int, tolerances: Tolerances) -> float:
+def _error(
+    course: Course, row: int, x: Any, nodes: int, order: int, tolerances: Tolerances
+) -> float:
     """The truncation error of this order, as a share of what is allowed."""
     times, xs, time, weights = (
         course.times[row],

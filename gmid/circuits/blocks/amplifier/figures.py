@@ -26,7 +26,7 @@ MEASURES: dict[str, Measure] = {}
 _READERS: dict[str, Reader] = {}
 
 _OF_A_LOOP: dict[str, Any] = {"needs_stability": True}
-_OF_NOISE = "models with noise"
+_OF_NOISE: dict[str, Any] = {"is_noise": True, "needs": "models with noise"}
 
 
 def _figure(
@@ -104,12 +104,12 @@ def psrr_db(r: Responses) -> Any:
     return _leak(r, "psrr_db", "supply")
 
 
-@_figure("input noise", "V/√Hz", "less", needs=_OF_NOISE, floor=0.0, options=("at",))
+@_figure("input noise", "V/√Hz", "less", floor=0.0, options=("at",), **_OF_NOISE)
 def noise(r: Responses) -> Any:
     return _known(np.exp(at_frequency(logarithm(r.input_noise), r.setup.noise_frequency) / 2))
 
 
-@_figure("flicker corner", "Hz", "less", needs=_OF_NOISE, floor=1.0, may_vanish=True)
+@_figure("flicker corner", "Hz", "less", floor=1.0, may_vanish=True, **_OF_NOISE)
 def flicker_corner(r: Responses) -> Any:
     if r.open.flicker is None:
         return None
@@ -170,7 +170,7 @@ def bandwidth(r: Responses) -> Any:
     return curves.crossing(level - level[r.passband][:, None] + np.log(2) / 2)
 
 
-@_figure("output noise", "V", "less", floor=0.0, options=("from", "to"))
+@_figure("output noise", "V", "less", floor=0.0, options=("from", "to"), is_noise=True)
 def output_noise(r: Responses) -> Any:
     return _known(curves.rms(r.closed.noise, *r.setup.band)) if r.is_closed else None
 

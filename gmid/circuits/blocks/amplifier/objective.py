@@ -8,7 +8,7 @@ from gmid.circuits.blocks.amplifier.solution import AmplifierSolution
 from gmid.circuits.blocks.amplifier.spec_file import Specification
 
 # Each weight is the share of the objective that as large a share of its own figure is worth.
-_CURRENT, _AREA, _MATCHING = 0.05, 0.03, 0.3
+_CURRENT, _AREA, _MATCHING = 0.05, 0.03, 0.27
 # Matching counts in full above these, and less and less below them.
 _GOOD_OFFSET, _GOOD_SPREAD = 3e-3, 0.04
 # A reference far under the amplifier's current saves little, and leaks and pick-up upset it.
