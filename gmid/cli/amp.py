@@ -130,7 +130,7 @@ def amp(
         raise KeywordError(f"gmid amp needs --{' and --'.join(missing).replace('_', '-')}.")
     if not technology and not (nmos and pmos):
         raise KeywordError("gmid amp needs --tech, as in --tech generic180, or --nmos and --pmos.")
-    specification.read({**limits, "temp": temp or 27.0})
+    specification.read({**limits, "temp": temp or 27.0, "input": "nmos"})
     if bode:
         from gmid.plot.output import format_of
 

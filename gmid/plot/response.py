@@ -46,7 +46,7 @@ def bode(
         raise InputError("bode needs two axes, for the gain and the phase: figure.subplots(2).")
     gain, phase = axes
     predicted = amplifier.predicted
-    top = min(_BEYOND_CROSSOVER * predicted.gbw, predicted.frequencies[-1])
+    top = np.fmin(_BEYOND_CROSSOVER * predicted.gbw, predicted.frequencies[-1])
     _draw(gain, phase, predicted, "predicted", top, style.pen(0, 0))
     if simulated is not None:
         every = max(1, int(np.sum(simulated.frequencies <= top)) // 32)

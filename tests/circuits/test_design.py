@@ -71,6 +71,7 @@ def test_the_best_value_that_an_error_names_can_be_reached(technology):
         ({"cl": 1}, "in F, as in 1p"),
         ({"gain_db": 1000}, "60 for a gain of 1000"),
         ({"gbw": -1}, "must be positive"),
+        ({"noise_frequency": 1e-4}, "from 1 mHz"),
         ({"gbw": None}, "needs gbw"),
         ({"vcm": 2}, "between ground and vdd"),
         ({"temp": 200}, "T = 200 °C is outside the table"),
@@ -83,6 +84,18 @@ def test_the_best_value_that_an_error_names_can_be_reached(technology):
 def test_a_bad_specification_is_explained(technology, change, message):
     with pytest.raises(gmid.GmidError, match=message):
         design("ota5t", **technology() | SPEC | change)
+
+
+def test_a_check_with_no_gain_has_no_bandwidth_and_says_so(ota):
+    dead = ota.check(vcm=1.8, vout=1.0)
+    assert dead.predicted.gain_db < 0
+    assert math.isnan(dead.predicted.gbw)
+    assert dead.margins["gbw"] == dead.margins["phase_margin"] == -math.inf
+    assert not dead.meets_spec
+    assert "gain-bandwidth none ≥ 1 MHz MISSED" in " ".join(dead.report().split())
+    assert "none MISSED" in ota.report(checks={"dead": dead})
+    gain, _ = gmid.plot.bode(dead)
+    assert gain.get_xlim()[1] == pytest.approx(1e10)
 
 
 def test_a_designers_own_topology(technology):

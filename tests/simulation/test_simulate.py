@@ -1,59 +1,75 @@
 import re
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import gmid
-from gmid.circuits.sketch import open_loop
-from gmid.circuits.sketch.draft import Draft, Element, Transistor
-from gmid.circuits.sketch.in_vacask import simulate
+from gmid.circuits import Amplifier
+from gmid.circuits.backends import vacask as backend
+from gmid.circuits.blocks.amplifier.setup import Feedback, Setup
+from gmid.circuits.blocks.amplifier.solution import AmplifierSolution
+from gmid.circuits.blocks.amplifier.spec_file import combinations
+from gmid.circuits.netlist.circuit import Circuit, Element, Transistor
+from gmid.circuits.netlist.technology import Technology
+from gmid.circuits.sketch.draft import SlewLimit
+from gmid.circuits.sketch.specification import Specification
 from gmid.errors import SimulatorError
 from gmid.simulators import openvaf, vacask
 from gmid.simulators.raw import read_raw
 
-pytestmark = pytest.mark.usefixtures("vacask_bin")
+pytestmark = pytest.mark.usefixtures("vacask_bin", "no_transient")
 
-SWEEPS = {"frequencies": (1e-2, 1e9), "noise_frequency": 100.0}
 LOAD, RESISTOR = 10e-12, 200e3
+SPEC = Specification(1.8, LOAD, 27, None, "nmos", 100.0, {"gbw": 1e5, "gain_db": 100}, {})
 
 
 def close(value, rel):
     return pytest.approx(value, rel=rel, abs=0)
 
 
-def resistor_loaded(model, length=1e-6):
+def amplifier(transistors, elements, nodes, temp=27, name="stage", **models):
+    pins = (*(pin for pin in ("inp", "inn", "out", "vdd") if pin in nodes), "vss")
+    at = {"vdd": 1.8, "cl": LOAD, "temp": temp, "vcm": nodes["inn"], "vout": nodes["out"]}
+    circuit = Circuit(name, tuple(transistors), tuple(elements), pins)
+    return Amplifier(circuit, at, nodes, SPEC, models, [SlewLimit("M1", None)])
+
+
+@pytest.fixture
+def no_transient(monkeypatch):
+    monkeypatch.setattr("gmid.simulators.ngspice.is_installed", lambda: False)
+
+
+def resistor_loaded(model, temp=60):
     """A common-source stage whose output is at 0.9 V, and its transistor's operating point."""
 
     def at(vgs):
-        return model.evaluate(L=length, W=8e-6, nf=2, vgs=vgs, vds=0.9, temp=60)
+        return model.evaluate(L=1e-6, W=8e-6, nf=2, vgs=vgs, vds=0.9, temp=temp)
 
     op = at(brentq(lambda vgs: at(vgs).id - 0.9 / RESISTOR, 0, 1.8, xtol=1e-14))
-    transistors = (Transistor("M1", "nmos", "out", "inn", "0", 8e-6, length, 2),)
-    nodes = {"0": 0.0, "vdd": 1.8, "inn": op.vgs, "out": 0.9}
-    elements = (Element("R1", "vdd", "out", RESISTOR),)
-    return Draft("stage", transistors, elements, 1.8, LOAD, 60, op.vgs, 0.9, nodes), op
+    transistors = [Transistor("M1", "nmos", ("out", "inn", "0", "0"), 8e-6, 1e-6, 2)]
+    nodes = {"0": 0.0, "vdd": 1.8, "inn": float(op.vgs), "out": 0.9}
+    elements = [Element("R1", "R", "vdd", "out", RESISTOR)]
+    return amplifier(transistors, elements, nodes, temp, nmos=model), op
 
 
-def ota():
+def ota(nmos, pmos, inputs=("inp", "inn"), tail="tail", source="Itail", name="ota"):
     transistors = (
-        Transistor("M1", "nmos", "mirror", "inp", "tail", 4e-6, 2e-6, 2),
-        Transistor("M2", "nmos", "out", "inn", "tail", 4e-6, 2e-6, 2),
-        Transistor("M3", "pmos", "mirror", "mirror", "vdd", 2e-6, 4e-6, 1),
-        Transistor("M4", "pmos", "out", "mirror", "vdd", 2e-6, 4e-6, 1),
+        Transistor("M1", "nmos", ("mirror", inputs[0], tail, "0"), 4e-6, 2e-6, 2),
+        Transistor("M2", "nmos", ("out", inputs[1], tail, "0"), 4e-6, 2e-6, 2),
+        Transistor("M3", "pmos", ("mirror", "mirror", "vdd", "vdd"), 2e-6, 4e-6, 1),
+        Transistor("M4", "pmos", ("out", "mirror", "vdd", "vdd"), 2e-6, 4e-6, 1),
     )
-    nodes = {"0": 0, "vdd": 1.8, "inp": 0.9, "inn": 0.9, "mirror": 1.18, "out": 1.18, "tail": 0.36}
-    tail = (Element("Itail", "tail", "0", 1e-6),)
-    return Draft("ota", transistors, tail, 1.8, LOAD, 27, 0.9, 1.18, nodes)
+    nodes = {"0": 0, "vdd": 1.8, "inp": 0.9, "inn": 0.9, "mirror": 1.18, "out": 1.18, tail: 0.36}
+    elements = [Element(source, "I", tail, "0", 1e-6)]
+    return amplifier(transistors, elements, nodes, name=name, nmos=nmos, pmos=pmos)
 
 
 def test_a_common_source_stage_meets_its_formulas(nmos):
-    model = nmos.replace(rsh=0)
-    circuit, op = resistor_loaded(model)
-    found = simulate(circuit, {"nmos": model}, **SWEEPS)
+    stage, op = resistor_loaded(nmos.replace(rsh=0))
+    found = stage.simulate()
     conductance, capacitance = op.gds + 1 / RESISTOR, LOAD + op.cdd
 
     def gain(frequency):
@@ -70,30 +86,28 @@ def test_a_common_source_stage_meets_its_formulas(nmos):
     assert (found.thermal_noise, found.flicker_noise) == close((thermal, flicker), 1e-5)
     assert found.noise == close(np.hypot(thermal, flicker), 1e-5)
     assert found.supply_current == close(op.id, 1e-6)
-    assert found.nodes == close(circuit.nodes, 1e-6)
+    assert found.nodes == close({"0": 0, "vdd": 1.8, "inn": op.vgs, "out": 0.9}, 1e-6)
 
 
 def test_each_transistor_takes_its_own_bin(binned):
-    circuit, op = resistor_loaded(binned, length=1e-6)
-    found = simulate(circuit, {"nmos": binned}, **SWEEPS)
-    assert found.nodes["inn"] == close(op.vgs, 1e-6)
+    stage, op = resistor_loaded(binned)
+    assert stage.simulate().nodes["inn"] == close(op.vgs, 1e-6)
 
 
 def test_the_servo_is_open_at_a_gain_over_120_db(nmos):
     model = nmos.replace(leta=0, lambda_=1e-3, ucrit=1e10)
     op = model.evaluate(L=10e-6, W=10e-6, vgs=0.4, vds=0.9)
-    transistors = (Transistor("M1", "nmos", "out", "inn", "0", 10e-6, 10e-6, 1),)
+    transistors = [Transistor("M1", "nmos", ("out", "inn", "0", "0"), 10e-6, 10e-6, 1)]
     nodes = {"0": 0.0, "vdd": 1.8, "inn": 0.4, "out": 0.9}
-    source = (Element("I1", "vdd", "out", op.id),)
-    circuit = Draft("stage", transistors, source, 1.8, LOAD, 27, 0.4, 0.9, nodes)
-    found = simulate(circuit, {"nmos": model}, **SWEEPS)
+    source = Element("I1", "I", "vdd", "out", float(op.id))
+    found = amplifier(transistors, [source], nodes, nmos=model).simulate()
     assert found.gain_db > 120
     assert found.gain_db == close(20 * np.log10(op.gm_gds), 1e-4)
 
 
 def test_a_differential_pair_whatever_its_nodesets(nmos, pmos):
-    circuit, models = ota(), {"nmos": nmos, "pmos": pmos}
-    found = simulate(circuit, models, **SWEEPS)
+    amp = ota(nmos, pmos)
+    found = amp.simulate()
     tail, out = found.nodes["tail"], found.nodes["out"]
     pair = nmos.evaluate(L=2e-6, W=4e-6, nf=2, vgs=0.9 - tail, vds=out - tail, vsb=tail)
     load = pmos.evaluate(L=4e-6, W=2e-6, vgs=1.8 - found.nodes["mirror"], vds=1.8 - out)
@@ -101,41 +115,58 @@ def test_a_differential_pair_whatever_its_nodesets(nmos, pmos):
     assert 10 ** (found.gain_db / 20) == close(pair.gm / (pair.gds + load.gds), 5e-3)
     assert found.gbw == close(pair.gm / (2 * np.pi * LOAD), 5e-3)
 
-    rng = np.random.default_rng(1)
+    rng, levels = np.random.default_rng(1), amp.analysis.solution.levels
     for _ in range(10):
-        nodes = {name: volts + rng.uniform(-0.2, 0.2) for name, volts in circuit.nodes.items()}
-        again = simulate(replace(circuit, nodes=nodes), models, **SWEEPS)
-        assert again.to_dict() == close(found.to_dict(), 1e-6)
+        levels |= {name: volts + rng.uniform(-0.2, 0.2, 1) for name, volts in found.nodes.items()}
+        assert amp.simulate().to_dict() == close(found.to_dict(), 1e-6)
+
+
+@pytest.mark.parametrize("bench", ["open_bench", "closed_bench"])
+def test_any_bench_gives_what_the_engine_does_at_each_condition(nmos, pmos, bench):
+    drawn = ota(nmos, pmos).analysis.solution.circuit
+    at = combinations({"vdd": [1.8, 1.6], "temp": [27, 85], "cl": [LOAD], "vout": [1.0]})
+    setup = Setup(Feedback("resistive", 1e7, 2e7))
+    solution = AmplifierSolution(drawn, Technology(devices={"nmos": nmos, "pmos": pmos}), at, setup)
+    levels, sweep = backend.simulate(solution, getattr(solution, bench))
+    expected = solution.sweep(getattr(solution, bench), backend.FREQUENCIES)
+    for name in (*drawn.nodes, "bench supply#branch"):
+        assert levels[name] == close(solution.levels[name], 1e-6)
+    assert sweep.responses.keys() == expected.responses.keys()
+    below = backend.FREQUENCIES < 1e8
+    for key, response in expected.responses.items():
+        error = np.abs(sweep.responses[key] - response)[:, below]
+        assert error.max() < 1e-4 * np.abs(response[:, below]).max(), key
+    for part in ("noise", "white", "flicker"):
+        assert getattr(sweep, part)[:, below] == close(getattr(expected, part)[:, below], 3e-3)
 
 
 def test_doubtful_results_are_not_passed_in_silence(nmos, pmos):
-    circuit, models = ota(), {"nmos": nmos, "pmos": pmos}
-    with pytest.warns(gmid.GmidWarning, match="only extrapolated"):
-        simulate(circuit, models, frequencies=(1, 1e3), noise_frequency=1)
-    one, two, *loads = circuit.transistors
-    crossed = (replace(one, gate="inn"), replace(two, gate="inp"), *loads)
+    starved = ota(nmos, pmos).check(vcm=1.7, vout=0.9)
+    for figures in (starved.predicted, starved.simulate()):
+        assert figures.gain_db < 0
+        assert np.isnan([figures.gbw, figures.phase_margin]).all()
+    with pytest.warns(gmid.GmidWarning, match="runs away"):
+        crossed = ota(nmos, pmos, inputs=("inn", "inp"))
     with pytest.raises(SimulatorError, match="inverting input"):
-        simulate(replace(circuit, transistors=crossed), models, **SWEEPS)
+        crossed.simulate()
 
 
 def test_the_written_netlist_runs_as_it_stands(nmos, pmos, vacask_bin, tmp_path):
-    models = {"nmos": nmos, "pmos": pmos}
-    circuit = replace(ota(), topology='../x\nload "y"')
-    path = open_loop.write(circuit, models, tmp_path / "new", "vacask", **SWEEPS)
+    amp = ota(nmos, pmos, name='../x\nload "y"')
+    path = amp.write_netlist(tmp_path / "new", "vacask")
     assert {file.name for file in path.parent.iterdir()} == {"x-load-y.sim", "nmos.va", "pmos.va"}
     subprocess.run([vacask_bin.VACASK_CMD, path.name], cwd=path.parent, check=True)
-    response = read_raw(path.parent / "response.raw")["out"]
-    assert response == close(simulate(circuit, models, **SWEEPS).response, 1e-6)
+    assert {file.stem for file in path.parent.glob("*.raw")} == {"bias", "gain", "response", "spot"}
+    assert read_raw(path.parent / "response.raw")["out"] == close(amp.simulate().response, 1e-6)
 
 
 @pytest.mark.usefixtures("ngspice")
 def test_the_ngspice_bench_with_a_built_in_transistor(nmos, tmp_path):
     """Not every ngspice has OSDI, so a square-law device stands in for the module."""
-    circuit = replace(resistor_loaded(nmos)[0], temp=27, vin=0.5 + np.sqrt(2 * 4.5e-6 / 8e-4))
-    path = open_loop.write(circuit, {"nmos": nmos}, tmp_path, "ngspice", **SWEEPS)
+    path = resistor_loaded(nmos, temp=27)[0].write_netlist(tmp_path)
     assert gmid.load_model(path) == nmos
     text = re.sub(r"^(\+|pre_osdi).*\n| nf=2", "", path.read_text(), flags=re.MULTILINE)
-    text = text.replace("gmid_ekv26_nmos", "nmos level=1 vto=0.5 kp=1e-4").replace("NM1", "M1")
+    text = text.replace("gmid_ekv26_nmos", "nmos level=1 vto=0.5 kp=1e-4").replace("nm1", "m1")
     path.write_text(text)
     log = subprocess.run(["ngspice", "-b", path], capture_output=True, text=True, check=False)
     printed = {k: float(v) for k, v in re.findall(r"^(\w+)\s+=\s+(\S+)$", log.stdout, re.MULTILINE)}
@@ -151,18 +182,17 @@ def test_the_ngspice_bench_with_a_built_in_transistor(nmos, tmp_path):
     assert {name: printed.get(name) for name in expected} == close(expected, 1e-3), log.stdout
 
 
-def test_bad_requests(nmos, pmos, tmp_path):
-    models = {"nmos": nmos, "pmos": pmos}
-    hostile = replace(ota(), elements=(Element("I1 a b\n.control", "tail", "0", 1e-6),))
-    for circuit, given, name, sweeps, message in [
-        (ota(), models, "spectre", SWEEPS, "vacask, ngspice"),
-        (ota(), {"nmos": nmos, "pmos": nmos}, "vacask", SWEEPS, "polarity pmos"),
-        (ota(), models, "vacask", SWEEPS | {"frequencies": (0, 1)}, "must rise"),
-        (hostile, models, "ngspice", SWEEPS, "cannot name"),
-    ]:
-        with pytest.raises(gmid.GmidError, match=message):
-            open_loop.write(circuit, given, tmp_path, name, **sweeps)
+def test_an_unknown_simulator(nmos, pmos, tmp_path):
+    with pytest.raises(gmid.GmidError, match="vacask, ngspice"):
+        ota(nmos, pmos).write_netlist(tmp_path, "spectre")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("tail", ["1st", "control", "it's\n.control"])
+def test_names_stay_text(nmos, pmos, tmp_path, tail):
+    amp = ota(nmos, pmos, tail=tail, source="I1 a b\n.control")
+    assert amp.simulate().nodes[tail] == close(amp.predicted.nodes[tail], 1e-6)
+    assert amp.write_netlist(tmp_path).read_text().count(".control") == 1
 
 
 def test_a_missing_simulator(monkeypatch, vacask_bin, tmp_path):

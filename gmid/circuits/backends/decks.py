@@ -56,8 +56,7 @@ class Composer:
         self._benches[prefix] = bench
         self._lines += ["", f"* {remark(prefix)}bench"]
         self._lines += self._writer.lines(bench.circuit, prefix, self._first, deviate)
-        driven = {part.plus for part in bench.circuit.elements if part.kind == "V"}
-        free = (node for node in bench.circuit.nodes if node in start and node not in driven)
+        free = (node for node in bench.free_nodes if node in start)
         self._lines += [f".nodeset v({self.names(prefix + n)})={start[n]:.7g}" for n in free]
 
     def move_to(self, index: int) -> None:

@@ -24,7 +24,7 @@ from gmid.simulators import openvaf
 Deviate = Callable[[Transistor, Source], Source]
 """Gives a transistor's model with a draw of mismatch in it."""
 
-_HOLD_FARADS = 1e30  # with 1 Ω, it leaves a servo open at any frequency that is simulated
+HOLD_FARADS = 1e30  # with 1 Ω, it leaves a servo open at any frequency that is simulated
 
 
 class Names:
@@ -75,12 +75,8 @@ class Writer:
             lines += decks.instance_lines(self.parts[-1], *call)
         return lines + [x for part in circuit.elements for x in _element(part, name, at)]
 
-    def _transistor(self, t: Transistor, model: Source, name: Callable[[str], str]) -> list[str]:
-        if not isinstance(model, Model):
-            raise InputError(
-                f"The table {model.name} has no model to simulate. Put the sizes into your "
-                "own netlist, or fit a model with gmid fit."
-            )
+    def _transistor(self, t: Transistor, source: Source, name: Callable[[str], str]) -> list[str]:
+        model = model_of(source)
         if not isinstance(model, Compiled):
             card = model.card_for(t.L, t.W / t.nf)
             known = (key for key, other in self._cards.items() if other == card)
@@ -142,6 +138,15 @@ class Writer:
         return own | {f"{_plain(m.flattened.module)}.osdi": m.binary.path for m in needed}
 
 
+def model_of(source: Source) -> Model:
+    if not isinstance(source, Model):
+        raise InputError(
+            f"The table {source.name} has no model to simulate. Put the sizes into your "
+            "own netlist, or fit a model with gmid fit."
+        )
+    return source
+
+
 def _plain(text: str) -> str:
     if not re.fullmatch(r"[\w.+-]+", text, re.ASCII):
         raise InputError(f"{text!r} cannot be written in a netlist. Use letters, digits and _.")
@@ -170,7 +175,7 @@ def _element(part: Element, name: Callable[[str], str], at: int) -> Iterator[str
     fast, slow = name(f"{part.name} fast"), name(f"{part.name} slow")
     yield f"b{own} {fast} 0 v = v({constant}) + {total}"
     yield f"r{own} {fast} {slow} 1 noisy=0"
-    yield f"c{own} {slow} 0 {number(_HOLD_FARADS)}"
+    yield f"c{own} {slow} 0 {number(HOLD_FARADS)}"
     yield f"{'e' if part.kind == 'V' else 'g'}{own} {plus} {minus} {slow} 0 1"
 
 

@@ -1,8 +1,6 @@
 """A sized amplifier: its devices, what it is predicted to do, and how to prove it."""
 
-import dataclasses
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -10,25 +8,23 @@ from typing import Any, Literal
 import numpy as np
 
 from gmid import files
-from gmid.circuits.blocks.amplifier import spec_file, summary, swing, verification
+from gmid.circuits.blocks.amplifier import spec_file, summary, swing
 from gmid.circuits.blocks.amplifier.analysis import Analysis
 from gmid.circuits.blocks.amplifier.figures import MEASURES
-from gmid.circuits.blocks.amplifier.setup import Feedback, Setup
-from gmid.circuits.measures.limits import Limit
+from gmid.circuits.blocks.amplifier.pins import PLUS
+from gmid.circuits.blocks.amplifier.setup import Feedback
+from gmid.circuits.netlist.circuit import Circuit
 from gmid.circuits.netlist.technology import Device, Source, Technology, source_for
-from gmid.circuits.sketch import prediction, report, specification
-from gmid.circuits.sketch.draft import Draft
-from gmid.circuits.sketch.estimates import SlewLimit
+from gmid.circuits.sketch import performance, report, simulation, specification
+from gmid.circuits.sketch.draft import SlewLimit
 from gmid.circuits.sketch.performance import Performance
-from gmid.circuits.sketch.specification import RULES, Specification
-from gmid.circuits.study.specification import Specification as Judged
-from gmid.errors import InputError, SimulatorError, warn
+from gmid.circuits.sketch.specification import Specification
+from gmid.circuits.study.specification import Specification as Study
+from gmid.errors import InputError, warn
 from gmid.keywords import suggesting
-from gmid.models.base import Model
 from gmid.models.load import load_model
 from gmid.models.osdi.model import Compiled
 from gmid.models.point import OperatingPoint
-from gmid.simulators import ngspice
 from gmid.table.table import Table
 
 
@@ -37,32 +33,26 @@ class Amplifier:
 
     def __init__(
         self,
-        circuit: Draft,
+        circuit: Circuit,
+        at: Mapping[str, float],
+        start: Mapping[str, float],
         spec: Specification,
         sources: Mapping[str, Source],
         slew_limits: Sequence[SlewLimit],
     ) -> None:
+        self._circuit, self._at = circuit, at
         self._spec, self._sources, self._slew_limits = spec, sources, slew_limits
-        limits = {
-            RULES[name].figure: Limit(
-                MEASURES[RULES[name].figure],
-                *((limit,) if RULES[name].sign > 0 else (-math.inf, limit)),
-            )
-            for name, limit in spec.limits.items()
-            if name != "swing"
-        }
-        setup = Setup(frequencies={"noise": spec.noise_frequency})
-        parts = circuit.described(), Technology(devices=sources), circuit.condition(), setup
-        self.analysis = Analysis(
-            Judged(*parts, limits, MEASURES["current"]), circuit.nodes, stepped=False
-        )
+        limits = {x.measure.name: x for x in spec.limits.values() if x.measure.name in MEASURES}
+        conditions = spec_file.combinations({name: [value] for name, value in at.items()})
+        spec_file.check_levels(conditions)
+        parts = circuit, Technology(devices=sources), conditions, spec.setup
+        self.analysis = Analysis(Study(*parts, limits, MEASURES["current"]), start, stepped=False)
         """The same amplifier as `analyse` gives one, for further figures, files and `verify`."""
-        solution = self.analysis.solution
-        nodes = {node: float(solution.levels[node][0]) for node in circuit.nodes}
-        self._circuit = dataclasses.replace(circuit, nodes=nodes)
-        if not math.isnan(self.analysis.oscillations[0]):
-            warn(f"The {circuit.topology} oscillates here. {self.analysis.faults[0]}")
-        self.predicted = prediction.performance(self.analysis, self._circuit, spec, slew_limits)
+        if not np.isnan(self.analysis.oscillations[0]):
+            warn(f"The {circuit.name} oscillates here. {self.analysis.faults[0]}")
+        self.predicted = performance.predicted(
+            self.analysis.solution, slew_limits, start, spec.band
+        )
         """Its figures, from the DC and small-signal solution of the whole circuit."""
         # Knowing the topology gives a better estimate than a netlist does.
         self.analysis.figures["slew_rate"] = np.array([self.predicted.slew_rate])
@@ -70,7 +60,7 @@ class Amplifier:
     @property
     def topology(self) -> str:
         """The name of its topology."""
-        return self._circuit.topology
+        return self._circuit.name
 
     @property
     def devices(self) -> Mapping[str, OperatingPoint]:
@@ -86,9 +76,9 @@ class Amplifier:
     def margins(self) -> dict[str, float]:
         """By how much the prediction is inside each limit, in that limit's unit."""
         return {
-            name: RULES[name].sign * (value - limit)
+            name: float(limit.margins(value))
             for name, limit in self._spec.limits.items()
-            if (value := getattr(self.predicted, RULES[name].figure)) is not None
+            if (value := getattr(self.predicted, limit.measure.name)) is not None
         }
 
     @property
@@ -134,36 +124,18 @@ class Amplifier:
             False
         """
         given = {"temp": temp, "vdd": vdd, "cl": cl, "vout": vout}
-        changes: dict[str, Any] = {
-            "load" if name == "cl" else name: spec_file.condition(name, value)
-            for name, value in given.items()
-            if value is not None
-        }
-        circuit = dataclasses.replace(self._circuit, **changes)
+        at = dict(self._at)
+        at |= {name: spec_file.condition(name, v) for name, v in given.items() if v is not None}
         if vcm is not None:
-            if not circuit.differential:
+            if PLUS not in self._circuit.pins:
                 raise InputError(f"A {self.topology} has one input, and so no common mode.")
-            circuit = dataclasses.replace(circuit, vin=specification.common_mode(vcm, circuit.vdd))
-        spec_file.check_levels(circuit.condition())
+            at["vcm"] = specification.common_mode(vcm, at["vdd"])
         sources = {
             name: source_for(name, device or _at_corner(self._sources[name], corner))
             for name, device in (("nmos", nmos), ("pmos", pmos))
         }
-        return Amplifier(circuit, self._spec, sources, self._slew_limits)
-
-    @property
-    def _is_on_a_kit(self) -> bool:
-        return any(isinstance(source, Compiled) for source in self._sources.values())
-
-    def _bench(self) -> tuple[Draft, dict[Any, Model], dict[str, Any]]:
-        for source in self._sources.values():
-            if not isinstance(source, Model):
-                raise InputError(
-                    f"The table {source.name} has no model to simulate. Put the sizes into your "
-                    "own netlist, or fit a model with gmid fit."
-                )
-        analyses = {"frequencies": self._spec.band, "noise_frequency": self._spec.noise_frequency}
-        return self._circuit, dict(self._sources), analyses  # type: ignore[arg-type]
+        start = self.predicted.nodes
+        return Amplifier(self._circuit, at, start, self._spec, sources, self._slew_limits)
 
     def simulate(self) -> Performance:
         """Run the operating point, AC and noise analyses: in ngspice on a kit, or else in VACASK.
@@ -182,25 +154,7 @@ class Amplifier:
             >>> round(ota.simulate().gbw / ota.predicted.gbw, 2)
             1.0
         """
-        from gmid.circuits.sketch.in_vacask import simulate
-
-        circuit, models, analyses = self._bench()
-        if self._is_on_a_kit:
-            found = prediction.in_ngspice(self.analysis, circuit)
-        else:
-            found = simulate(circuit, models, **analyses)
-        try:
-            steps = (
-                verification.simulate_steps(
-                    self.analysis.solution, self.analysis.windows, shown=False
-                )
-                if ngspice.is_installed()
-                else []
-            )
-        except SimulatorError as error:  # the other figures stand without the transient
-            warn(f"The slew rate is not simulated. {error}")
-            return found
-        return dataclasses.replace(found, slew_rate=steps[0].slew_rate) if steps else found
+        return simulation.simulate(self.analysis, self.predicted.nodes, self._spec.band)
 
     def write_netlist(
         self, folder: files.PathLike, simulator: Literal["ngspice", "vacask"] = "ngspice"
@@ -223,41 +177,31 @@ class Amplifier:
             >>> ota.write_netlist("ota").exists()
             True
         """
-        from gmid.circuits.sketch.open_loop import write
-
-        circuit, models, analyses = self._bench()
-        if self._is_on_a_kit and simulator == "ngspice":
-            return self.analysis.write_netlist(folder)[0]
-        return write(circuit, models, files.as_path(folder), simulator, **analyses)
+        return simulation.write(self.analysis, files.as_path(folder), simulator, self._spec.band)
 
     @functools.cached_property
     def _levels(self) -> str:
         """A gain holds at one level of the output, and a user's feedback may set another."""
         line, solution = summary.swing_line(self.analysis), self.analysis.solution
-        if not self._circuit.differential:
+        if PLUS not in self._circuit.pins:
             return line
         (gain,) = swing.sweep(solution, solution.at["vcm"], Feedback("follower")).gains_db
         return f"{line} As a follower it is {'not found' if np.isnan(gain) else f'{gain:.1f} dB'}."
 
     def to_dict(self) -> dict[str, Any]:
         """All that the report says, in SI units, ready for JSON."""
-        circuit = self._circuit
         wiring = {
-            t.name: {"polarity": t.polarity, "drain": t.drain, "gate": t.gate, "source": t.source}
-            for t in circuit.transistors
+            t.name: dict(
+                zip(("polarity", "drain", "gate", "source"), (t.device, *t.nodes[:3]), strict=True)
+            )
+            for t in self._circuit.transistors
         }
+        at = {"vin" if name == "vcm" else name: value for name, value in self._at.items()}
         return {
             "topology": self.topology,
-            "conditions": {
-                "vdd": circuit.vdd,
-                "cl": circuit.load,
-                "temp": circuit.temp,
-                "vin": circuit.vin,
-                "vout": circuit.vout,
-                "noise_frequency": self._spec.noise_frequency,
-            },
+            "conditions": at | {"noise_frequency": self._spec.noise_frequency},
             "meets_spec": self.meets_spec,
-            "limits": dict(self._spec.limits),
+            "limits": self._spec.bounds,
             "predicted": self.predicted.to_dict(),
             "margins": self.margins,
             "devices": {name: wiring[name] | op.to_dict() for name, op in self.devices.items()},
@@ -273,7 +217,7 @@ class Amplifier:
         A simulation stands beside the prediction, and results of `check` follow under their labels.
         """
         parts: tuple[str, ...] = (
-            report.conditions(self._circuit),
+            report.conditions(self.topology, self._at),
             report.devices(self._circuit, self.devices),
             report.performance(self._spec, self.predicted, simulated),
             "\n".join([self._levels, *summary.all_remarks(self.analysis)[1:]]),

@@ -4,14 +4,12 @@ from collections.abc import Mapping
 
 from gmid import files
 from gmid.circuits.blocks.amplifier import topologies
+from gmid.circuits.devices.banks import REQUIRED
 from gmid.circuits.netlist.technology import source_for
-from gmid.circuits.sketch import devices, infeasible, optimise, specification
+from gmid.circuits.sketch import search, specification
 from gmid.circuits.sketch.amplifier import Amplifier
-from gmid.circuits.sketch.optimise import Goal
-from gmid.circuits.sketch.performance import formatted
-from gmid.circuits.sketch.problem import Problem
+from gmid.circuits.sketch.problem import GUARD, Problem
 from gmid.circuits.sketch.sketch import Topology
-from gmid.circuits.sketch.specification import RULES
 from gmid.circuits.sketch.topologies import TOPOLOGIES
 from gmid.errors import InputError, KeywordError, OutOfRangeError, UnknownNameError, suggest, warn
 from gmid.keywords import suggesting
@@ -22,7 +20,6 @@ from gmid.table.table import Table, is_built, nodes_of
 Number = float | str | None
 Device = Table | Model | files.PathLike | None
 
-_STARTS = 3
 _CORRECTIONS = 5
 
 
@@ -113,10 +110,8 @@ def design(
         temps = nodes_of(tables["nmos"])["temp"]
         given["temp"] = temps[0] if len(temps) == 1 else 27.0
 
-    problem = Problem(topology, specification.read(given), tables, input)
-    problem.prepare({} if fix is None else fix)
-    result = optimise.solve(problem, Goal(), seed, tries=_STARTS)
-    return _confirmed(problem, result, seed)
+    problem = Problem(topology, specification.read(given), tables, {} if fix is None else fix)
+    return _confirmed(problem, seed)
 
 
 def _table(polarity: str, device: Device, with_noise: bool) -> Table:
@@ -126,41 +121,39 @@ def _table(polarity: str, device: Device, with_noise: bool) -> Table:
         )
     table = table_from(device)
     source_for(polarity, table)
-    for name in (*devices.REQUIRED, "ic", *(("sth", "sfl") if with_noise else ())):
+    for name in (*REQUIRED, "ic", *(("sth", "sfl") if with_noise else ())):
         if name not in table.quantities:
             raise InputError(f"The table {table.name} has no {name}, which this design needs.")
     return table
 
 
-def _confirmed(problem: Problem, result: optimise.Result, seed: int) -> Amplifier:
-    """Solve the sized circuit exactly, and ask the tables for more wherever it falls short."""
-    sources = {polarity: source_for(polarity, table) for polarity, table in problem.tables.items()}
+def _confirmed(problem: Problem, seed: int) -> Amplifier:
+    """Analyse the design in full and with whole fingers, and ask for more where it falls short."""
+    spec, best = problem.spec, search.least_current(problem, seed)
     for _ in range(_CORRECTIONS):
-        if result.shortfalls:
-            result = infeasible.explain(problem, result, seed)
-        circuit, outcome = problem.draw(result.position[None], whole_fingers=True)
-        amplifier = Amplifier(circuit.candidate(0), problem.spec, sources, outcome.slew_limits)
-        short = {}
-        for name, limit in problem.spec.limits.items():
-            rule = RULES[name]
-            slack = rule.slack(getattr(amplifier.predicted, rule.figure), limit)
-            if slack < 0.5 * rule.guard:
-                short[name] = rule.guard - slack
-        if not short:
+        if problem.faults(best):
+            best = search.explain(problem, best, seed)
+        amplifier = problem.amplifier(best.point)
+        slacks = problem.limit_slacks(amplifier.predicted.to_dict())
+        if not (short := [name for name in slacks if slacks[name] < GUARD / 4]):
             break
-        for name, extra in short.items():
-            problem.tightened[name] = problem.tightened.get(name, 0.0) + extra
-        result = optimise.descend(problem, Goal(), result.position)
+        for name in short:
+            problem.guards[name] += GUARD - slacks[name]
+        best = search.descend(problem, best.point)
     if amplifier.meets_spec:
         _ = amplifier.devices  # so that a table's warnings come now, and not only when printed
-        if "noise" in problem.spec.limits and amplifier.predicted.flicker_noise == 0:
+        if "noise" in spec.limits and amplifier.predicted.flicker_noise == 0:
             warn(
                 "These models have no flicker noise (KF = 0), so the noise limit holds without it."
             )
         return amplifier
-    name = min(amplifier.margins, key=lambda name: amplifier.margins[name])
-    reached = formatted(RULES[name].figure, getattr(amplifier.predicted, RULES[name].figure))
+    if not short:
+        raise OutOfRangeError(
+            f"The best {amplifier.topology} fails. {amplifier.analysis.faults[0]}"
+        )
+    measure = spec.limits[name := min(short, key=slacks.__getitem__)].measure
+    reached = measure.formatted(getattr(amplifier.predicted, measure.name))
     raise OutOfRangeError(
-        f"The tables promise {problem.spec.state(name)}, but the circuit reaches {reached}. "
+        f"The tables promise {spec.state(name)}, but the circuit reaches {reached}. "
         "Relax that limit, or use finer tables."
     )

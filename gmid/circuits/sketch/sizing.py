@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gmid import quantities
-from gmid.circuits.sketch import devices
-from gmid.circuits.sketch.devices import State
-from gmid.circuits.sketch.draft import Value
+from gmid.circuits.devices.banks import OPTIONAL, REQUIRED
+from gmid.circuits.netlist.circuit import Value
+from gmid.circuits.sketch.draft import State
 from gmid.table.table import Table, attributes_of, nodes_of, probe
 
 _ROUNDS = 4
@@ -32,6 +32,7 @@ class Terminals(NamedTuple):
 class Sized(NamedTuple):
     W: Value
     nf: Value
+    m: Value
     state: State
     gate: Value
     source: Value
@@ -57,15 +58,11 @@ def _bias(table: Table, vsb: Value, vds: Value | None) -> dict[str, Value]:
     return {"vsb": np.clip(vsb, *_limits(table, "vsb")), **drain}
 
 
-def read_state(table: Table, at: dict[str, Value]) -> State:
+def read_state(table: Table, at: dict[str, Value], copies: Value) -> State:
     """The state of a transistor of known size, at the nearest bias in the table."""
-    narrowest = _limits(table, "W")[0] * at["nf"]
-    within = at | _bias(table, at["vsb"], at["vds"]) | {"W": np.maximum(at["W"], narrowest)}
-    state = probe(table, devices.wanted_from(table), diode=False, **within)
-    state |= devices.leakage(table.model, within | {"vgs": at["vgs"] + 0 * state["id"]})
-    scale = at["W"] / within["W"]
-    scaled = (n for n in state if n.startswith("leak") or quantities.find(n).width_power)
-    return state | {name: state[name] * scale for name in scaled}
+    names = (*REQUIRED, *(name for name in OPTIONAL if name in table.quantities), "af")
+    state = probe(table, names, diode=False, **at | _bias(table, at["vsb"], at["vds"]))
+    return state | {n: state[n] * copies for n in state if quantities.find(n).width_power}
 
 
 def size(
@@ -84,26 +81,27 @@ def size(
         vds = terminals.vds if terminals.drain is None else terminals.drain - source
         finger = np.clip(width / nf, narrowest, widest)
         bias = _bias(table, source, vds)
-        found = probe(table, ("vgs", "id_w", "gmb_gm"), W=finger, **at, **bias)
-        width, vgs = current / found["id_w"], found["vgs"]
-        # While the optimiser runs, a fraction of a finger keeps the circuit smooth in its values.
+        read = probe(table, ("vgs", "id_w", "gmb_gm"), W=finger, **at, **bias)
+        width, vgs = current / read["id_w"], read["vgs"]
         nf = np.maximum(np.ceil(width / widest) if whole_fingers else width / widest, 1.0)
         if terminals.source is None:
             # Newton's step: at a given inversion, VGS rises with VSB as gmb/gm.
-            source = bias["vsb"] + (terminals.gate - bias["vsb"] - vgs) / (1 + found["gmb_gm"])
+            source = bias["vsb"] + (terminals.gate - bias["vsb"] - vgs) / (1 + read["gmb_gm"])
             vgs = terminals.gate - source
 
     if vds is None:  # a diode
         vds = vgs
     elif terminals.drain is not None:
         vds = terminals.drain - source
-    held = found["vgs"] + found["gmb_gm"] * (_bias(table, source, vds)["vsb"] - bias["vsb"])
-    point = {"L": at["L"], "temp": at["temp"], "W": width, "nf": nf, "vsb": source, "vds": vds}
+    held = read["vgs"] + read["gmb_gm"] * (_bias(table, source, vds)["vsb"] - bias["vsb"])
+    # While the optimiser runs, fractional copies of one finger keep the circuit smooth and legal.
+    drawn, nf = (width, nf) if whole_fingers else (np.clip(width, narrowest, widest), 1)
+    point = {"L": at["L"], "temp": at["temp"], "W": drawn, "nf": nf, "vsb": source, "vds": vds}
     within_table = {
-        "the narrowest width": np.log(width / narrowest) - 1e-3,
+        "the narrowest width": np.log(width / narrowest) - 3e-3,
         "the largest VDS": _limits(table, "vds")[1] - vds - 0.01,
     }
     if np.ndim(source):
         within_table["the largest VSB"] = _limits(table, "vsb")[1] - source - 0.01
-    state = read_state(table, point | {"vgs": held})
-    return Sized(width, nf, state, source + vgs, source, source + vds, within_table)
+    state = read_state(table, point | {"vgs": held}, copies := width / drawn)
+    return Sized(drawn, nf, copies, state, source + vgs, source, source + vds, within_table)

@@ -1,45 +1,24 @@
 """The sheet on which a topology is drawn and sized, one transistor at a time."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
 from gmid.circuits.blocks.amplifier.pins import MINUS, OUTPUT, PLUS, SUPPLY
-from gmid.circuits.netlist.circuit import GROUND
+from gmid.circuits.devices.mosfets import SOURCE
+from gmid.circuits.netlist.circuit import GROUND, Circuit, Element, Transistor, Value
 from gmid.circuits.sketch import sizing
-from gmid.circuits.sketch.choices import Choices, Variable
-from gmid.circuits.sketch.devices import State, biases
-from gmid.circuits.sketch.draft import Draft, Element, Transistor, Value
-from gmid.circuits.sketch.estimates import SlewLimit
-from gmid.circuits.sketch.specification import Specification
+from gmid.circuits.sketch.draft import Draft, SlewLimit, State
+from gmid.circuits.sketch.specification import Fixed, Specification
 from gmid.errors import InputError
-from gmid.models.base import Polarity
 from gmid.table.table import Table, nodes_of
 
 Kind = Literal["n", "p"]
 Topology = Callable[["Sketch"], None]
-
-_INVERSION = Variable(0.02, 100.0, (0.3, 10.0))
-
-
-@dataclass
-class Outcome:
-    """What drawing a topology yields besides the circuit."""
-
-    states: dict[str, State] = field(default_factory=dict)
-    sized_like: dict[str, str] = field(default_factory=dict)
-    """The transistor whose size each one copies, or itself."""
-    references: set[str] = field(default_factory=set)
-    biased: set[str] = field(default_factory=set)
-    """The gates of current sources, which carry no signal."""
-    slew_limits: list[SlewLimit] = field(default_factory=list)
-    inside: dict[str, Value] = field(default_factory=dict)
-    """Constraints that keep it within its tables, each named by the fault that it prevents."""
-    asked: dict[str, tuple[Table, dict[str, Value]]] = field(default_factory=dict)
-    current: Value = 0.0
-    """Through all branches but the mirrors' references."""
+Chooser = Callable[[str, float, float, tuple[float, float]], Value]
+"""Answers `Sketch.choose`."""
 
 
 class Sketch:
@@ -54,27 +33,27 @@ class Sketch:
         self,
         spec: Specification,
         tables: Mapping[str, Table],
-        polarity: Polarity,
-        choices: Choices,
+        fixed: Fixed,
+        chooser: Chooser,
         *,
         whole_fingers: bool = False,
     ) -> None:
         self.vdd = spec.vdd
         self.load = spec.cl
         self.v: dict[str, Value] = {GROUND: 0.0, SUPPLY: spec.vdd}
-        self._spec, self._tables, self._choices = spec, tables, choices
-        self._mirrored, self._whole_fingers = polarity == "pmos", whole_fingers
+        self._spec, self._tables, self._fixed, self._chooser = spec, tables, fixed, chooser
+        self._mirrored, self._whole_fingers = spec.polarity == "pmos", whole_fingers
         self._transistors: dict[str, Transistor] = {}
         self._elements: list[Element] = []
-        self._outcome = Outcome()
+        self._draft = Draft()
 
     def choose(self, name: str, low: float, high: float, usual: tuple[float, float]) -> Value:
         """A positive value for the optimiser to choose. It starts looking within `usual`."""
-        return self._choices.free(name, Variable(low, high, usual))
+        return low if low >= high else self._chooser(name, low, high, usual)
 
     def current(self, name: str) -> Value:
         """A branch current for the optimiser to choose."""
-        limits = self._spec.limits
+        limits = self._spec.bounds
         scale = self.load * max(2 * np.pi * limits["gbw"] / 15, limits.get("slew_rate", 0.0))
         return self.choose(name, scale / 50, max(1000 * scale, 1e-4), (scale, 10 * scale))
 
@@ -93,7 +72,7 @@ class Sketch:
 
     def is_fixed(self, name: str) -> bool:
         """Whether the designer has fixed anything about this transistor."""
-        return name in self._choices.fixed
+        return name in self._fixed
 
     def transistor(
         self,
@@ -115,7 +94,7 @@ class Sketch:
         drain, gate, source = self._nodes(name, terminals, "drain gate source")
         if like:
             self._known(like)
-        table, fixed = self._tables[self._polarity(kind)], self._choices.fixed.get(name, {})
+        table, fixed = self._table(kind), self._fixed.get(name, {})
         lengths = nodes_of(table)["L"]
         usual = (min(1.5 * lengths[0], lengths[-1]), min(20 * lengths[0], lengths[-1]))
         at: dict[str, Value] = {"temp": self._spec.temp}
@@ -134,64 +113,61 @@ class Sketch:
         elif "gm_id" in fixed:
             at["gm_id"] = fixed["gm_id"]
         else:
-            at["ic"] = fixed.get("ic") or self._choices.free(f"{name}.ic", _INVERSION)
+            at["ic"] = fixed.get("ic") or self.choose(f"{name}.ic", 0.02, 100.0, (0.3, 10.0))
         known = sizing.Terminals(vg, vs, vd, vds)
         sized = sizing.size(table, known, id, at, whole_fingers=self._whole_fingers)
         for node, voltage in ((gate, sized.gate), (source, sized.source), (drain, sized.drain)):
             self.v.setdefault(node, from_bulk(voltage))
 
-        polarity: Polarity = "nmos" if kind == "n" else "pmos"
-        self._add(
-            Transistor(name, polarity, drain, gate, source, sized.W, at["L"], sized.nf),
-            name,
-            sized.state,
-        )
-        self._outcome.inside |= {
+        device, bulk = ("nmos", GROUND) if kind == "n" else ("pmos", SUPPLY)
+        sizes = sized.W, at["L"], sized.nf, sized.m
+        self._add(Transistor(name, device, (drain, gate, source, bulk), *sizes), name, sized.state)
+        self._draft.inside |= {
             f"{name} passes {k} of its table": v for k, v in sized.inside.items()
         }
-        self._outcome.asked[name] = table, at
+        self._draft.lookups[name] = table, at
         return sized.state
 
     def twin(self, name: str, of: str, terminals: str) -> State:
         """Add a copy of the transistor `of`. Its unknown nodes take that one's voltages."""
-        original, own = self._known(of), self._nodes(name, terminals, "drain gate source")
-        nodes: dict[str, Any] = dict(zip(("drain", "gate", "source"), own, strict=True))
-        for terminal, node in nodes.items():
-            self.v.setdefault(node, self.v[getattr(original, terminal)])
-        twin, state = replace(original, name=name, **nodes), self._outcome.states[of]
-        if any(self.v[node] is not self.v[getattr(original, key)] for key, node in nodes.items()):
-            at = {"L": twin.L, "W": twin.W, "nf": twin.nf, "temp": self._spec.temp}
-            table = self._tables[self._polarity("n" if twin.polarity == "nmos" else "p")]
-            state = sizing.read_state(table, at | biases(twin, self.v))
-        self._add(twin, of, state)
+        original, state = self._known(of), self._draft.states[of]
+        nodes = (*self._nodes(name, terminals, "drain gate source"), original.nodes[-1])
+        before = [self.v[node] for node in original.nodes]
+        after: list[Value] = list(map(self.v.setdefault, nodes, before))
+        if any(new is not old for new, old in zip(after, before, strict=True)):
+            vd, vg, vs, vb = after
+            sign = 1 if original.device == "nmos" else -1
+            at = {"L": original.L, "W": original.W, "nf": original.nf, "temp": self._spec.temp}
+            at |= {"vgs": sign * (vg - vs), "vds": sign * (vd - vs), "vsb": sign * (vs - vb)}
+            state = sizing.read_state(self._table(original.device[0]), at, original.m)
+        self._add(replace(original, name=name, nodes=nodes), of, state)
         return state
 
     def reference(self, name: str, of: str) -> None:
         """Bias the current source `of` by a diode-connected copy and an ideal current."""
-        source = self._known(of)
-        current = self.twin(name, of, f"{source.gate} {source.gate} {source.source}")["id"]
-        ends = (SUPPLY, source.gate) if source.polarity == "nmos" else (source.gate, GROUND)
-        self._elements.append(Element(f"I{source.gate}", *ends, current))
-        self._outcome.references.add(name)
-        self._outcome.biased.add(source.gate)
+        _, gate, source, bulk = self._known(of).nodes
+        current = self.twin(name, of, f"{gate} {gate} {source}")["id"]
+        ends = (SUPPLY, gate) if bulk == GROUND else (gate, GROUND)
+        self._elements.append(Element(f"I{gate}", "I", *ends, current))
+        self._draft.references[name] = gate
 
     def level(self, gate: str, beside: str) -> None:
         """Hold a cascode's gate by an ideal voltage from the node `beside`, which it tracks."""
         volts = self._voltage(gate) - self._voltage(beside)
-        self._elements.append(Element(f"V{gate}", gate, beside, volts))
+        self._elements.append(Element(f"V{gate}", "V", gate, beside, volts))
 
     def resistor(self, name: str, nodes: str, ohms: Value) -> None:
         """A resistor that carries no DC. Its second node may be new."""
         known, other = self._nodes(name, nodes, "known other")
         self.v.setdefault(other, self._voltage(known))
-        self._elements.append(Element(f"R{name.removeprefix('R')}", known, other, ohms))
+        self._elements.append(Element(f"R{name.removeprefix('R')}", "R", known, other, ohms))
 
     def capacitor(self, name: str, nodes: str, farads: Value) -> None:
         """A capacitor between the two `nodes`, as in `"out 0"`."""
         one, other = self._nodes(name, nodes, "one other")
         for node in (one, other):
             self._voltage(node)
-        self._elements.append(Element(f"C{name.removeprefix('C')}", one, other, farads))
+        self._elements.append(Element(f"C{name.removeprefix('C')}", "C", one, other, farads))
 
     def slews(self, transistor: str, *, into: str | None = None) -> None:
         """The slew rate is at most this current over a capacitor, by default the output's load.
@@ -201,7 +177,7 @@ class Sketch:
         self._known(transistor)
         if into is not None and into not in (element.name for element in self._elements):
             raise InputError(f"{transistor} slews into {into!r}, which is not drawn yet.")
-        self._outcome.slew_limits.append(SlewLimit(transistor, into))
+        self._draft.slew_limits.append(SlewLimit(transistor, into))
 
     def _nodes(self, name: str, nodes: str, form: str) -> list[str]:
         if name in self._transistors or name in (element.name for element in self._elements):
@@ -222,32 +198,35 @@ class Sketch:
             )
         return self.v[node]
 
-    def _polarity(self, kind: Kind) -> Polarity:
-        return "nmos" if (kind == "n") != self._mirrored else "pmos"
+    def _table(self, kind: str) -> Table:
+        return self._tables["nmos" if (kind == "n") != self._mirrored else "pmos"]
 
     def _add(self, transistor: Transistor, original: str, state: State) -> None:
         self._transistors[transistor.name] = transistor
-        self._outcome.states[transistor.name] = state
-        self._outcome.sized_like[transistor.name] = original
+        self._draft.states[transistor.name] = state
+        self._draft.sized_like[transistor.name] = original
 
 
-def draw(sketch: Sketch, topology: Topology) -> tuple[Draft, Outcome]:
+def draw(sketch: Sketch, topology: Topology) -> Draft:
     """Run a topology on a fresh sketch."""
-    topology(sketch)
-    spec, outcome, v = sketch._spec, sketch._outcome, sketch.v
-    if not {OUTPUT, MINUS} <= v.keys() or not outcome.slew_limits:
+    with np.errstate(all="ignore"):
+        topology(sketch)
+    draft, v = sketch._draft, sketch.v
+    if not {OUTPUT, MINUS} <= v.keys() or not draft.slew_limits:
         raise InputError("A topology needs the nodes out and inn, and a call to slews.")
-    if spec.vcm is not None and PLUS not in v:
+    if sketch._spec.vcm is not None and PLUS not in v:
         raise InputError(
             "This amplifier has one input, whose level follows from it. Leave vcm out."
         )
     ordered = sorted(sketch._transistors.values(), key=lambda t: (len(t.name), t.name))
     name = getattr(topology, "__name__", "amplifier")
-    bench = (spec.vdd, spec.cl, spec.temp, v[MINUS], v[OUTPUT])
-    circuit = Draft(name, tuple(ordered), tuple(sketch._elements), *bench, v)
-    outcome.current = sum(
-        outcome.states[t.name]["id"]
+    pins = (*(pin for pin in (PLUS, MINUS, OUTPUT, SUPPLY) if pin in v), "vss")
+    draft.circuit, draft.nodes = Circuit(name, tuple(ordered), tuple(sketch._elements), pins), v
+    draft.current = sum(
+        draft.states[t.name]["id"]
         for t in ordered
-        if t.source == GROUND and t.name not in outcome.references
+        if t.nodes[SOURCE] == GROUND and t.name not in draft.references
     )
-    return circuit.mirrored() if sketch._mirrored else circuit, outcome
+    if sketch._mirrored:
+        draft.mirror()
+    return draft

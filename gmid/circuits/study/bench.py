@@ -19,5 +19,11 @@ class Bench(NamedTuple):
         return next(iter(next(iter(self.stimuli.values()))))
 
     @property
+    def free_nodes(self) -> list[str]:
+        """Those that no voltage source drives, and for which a simulator takes a start."""
+        driven = {part.plus for part in self.circuit.elements if part.kind == "V"}
+        return [node for node in self.circuit.nodes if node not in driven]
+
+    @property
     def output(self) -> Mix:
         return next(iter(self.responses.values()))
