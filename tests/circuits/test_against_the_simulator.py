@@ -102,6 +102,14 @@ def test_a_design_on_a_kit(kits, ngspice):
         assert simulated.gbw == pytest.approx(one.predicted.gbw, rel=1e-3)
 
 
+def test_fingers_that_share_diffusions_leave_no_surplus(kits):
+    models = {polarity: f"gf180:{polarity}" for polarity in ("nmos", "pmos")}
+    limits = {"cl": "100p", "gbw": 30e6, "gain_db": 38}
+    amp = gmid.circuits.design("ota5t", **models, vdd=3.3, input="pmos", **limits)
+    assert amp.devices["M1"].nf > 10
+    assert 1 < amp.predicted.gbw / limits["gbw"] < 1.015
+
+
 def test_a_failed_transient_costs_only_the_slew_rate(ota, ngspice, monkeypatch):
     monkeypatch.setattr("gmid.simulators.ngspice.run", lambda *arguments: b"timestep too small")
     with pytest.warns(gmid.GmidWarning, match="slew rate is not simulated"):

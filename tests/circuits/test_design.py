@@ -62,6 +62,7 @@ def test_the_best_value_that_an_error_names_can_be_reached(technology):
     ("change", "message"),
     [
         ({"swing": 1.75}, r"binds is output swing ≥ 1.75 V: .* best is 1\.\d+ V"),
+        ({"gbw": "50G"}, r"binds is gain-bandwidth ≥ 50 GHz: .* best is 1\.7\d* GHz"),
         ({"vcm": 0.1}, "can be biased like this: M5 is not saturated"),
         ({"fix": {"M1": {"gm_id": 40}}}, "M1: gm/ID = 40 S/A is above"),
         ({"fix": {"M9": {"L": "1u"}}}, "no transistor 'M9'"),
@@ -120,6 +121,8 @@ def test_imported_tables_size_what_their_models_then_confirm(technology, tmp_pat
     imported = {polarity: tmp_path / f"{polarity}.mat" for polarity in ("nmos", "pmos")}
     with pytest.warns(gmid.GmidWarning, match="scaled linearly"):
         amp = design("ota5t", **imported, vdd=1.8, **SPEC | {"gbw": "100M"})
+    with pytest.warns(gmid.GmidWarning, match="scaled linearly"):
+        assert design("ota5t", **imported, vdd=1.8, **SPEC | {"cl": "1n"}).meets_spec
     exact = amp.check(nmos=nmos, pmos=pmos).predicted
     assert amp.predicted.gain_db == pytest.approx(exact.gain_db, abs=0.5)
     assert amp.predicted.gbw == pytest.approx(exact.gbw, rel=0.03)

@@ -128,30 +128,41 @@ def _table(polarity: str, device: Device, with_noise: bool) -> Table:
 
 
 def _confirmed(problem: Problem, seed: int) -> Amplifier:
-    """Analyse the design in full and with whole fingers, and ask for more where it falls short."""
-    spec, best = problem.spec, search.least_current(problem, seed)
+    """Analyse the design in full and with whole fingers, and correct the aim of each limit.
+
+    Fingers that share their diffusions leave a surplus, and a coarse table may leave a miss.
+    """
+    spec, best, sound = problem.spec, search.least_current(problem, seed), list[Amplifier]()
     for _ in range(_CORRECTIONS):
         if problem.faults(best):
+            if sound:
+                break
             best = search.explain(problem, best, seed)
         amplifier = problem.amplifier(best.point)
+        sound += [amplifier] if amplifier.meets_spec else []
         slacks = problem.limit_slacks(amplifier.predicted.to_dict())
-        if not (short := [name for name in slacks if slacks[name] < GUARD / 4]):
+        binding = [
+            n for n, slack in zip(problem.checks, best.slacks[0], strict=True) if slack < GUARD
+        ]
+        off = [n for n, s in slacks.items() if s < GUARD / 4 or (s > 4 * GUARD and n in binding)]
+        if not off:
             break
-        for name in short:
+        for name in off:
             problem.guards[name] += GUARD - slacks[name]
         best = search.descend(problem, best.point)
-    if amplifier.meets_spec:
+    if sound:
+        amplifier = sound[-1]
         _ = amplifier.devices  # so that a table's warnings come now, and not only when printed
         if "noise" in spec.limits and amplifier.predicted.flicker_noise == 0:
             warn(
                 "These models have no flicker noise (KF = 0), so the noise limit holds without it."
             )
         return amplifier
-    if not short:
+    if slacks[name := min(slacks, key=slacks.__getitem__)] >= 0:
         raise OutOfRangeError(
             f"The best {amplifier.topology} fails. {amplifier.analysis.faults[0]}"
         )
-    measure = spec.limits[name := min(short, key=slacks.__getitem__)].measure
+    measure = spec.limits[name].measure
     reached = measure.formatted(getattr(amplifier.predicted, measure.name))
     raise OutOfRangeError(
         f"The tables promise {spec.state(name)}, but the circuit reaches {reached}. "

@@ -13,6 +13,7 @@ from gmid.errors import InputError, OutOfRangeError
 _SAMPLES, _STARTS, _MOST_STEPS, _MOST_SUSPECTS = 256, 3, 70, 3
 # A descent stops at a gain that is too coarse for the cost's small terms, unless it weighs more.
 _WEIGHT, _PRICE, _PRICE_AT_START = 4.0, 100.0, 10.0
+_MOST_RESTARTS, _LEAST_GAIN = 8, 0.02
 _IGNORED = 1e-4  # the price of a limit that is set aside
 
 
@@ -28,6 +29,16 @@ def descend(problem: Problem, point: Floats, goal: Goal | None = None) -> Visit:
     start, movable = Visit.of(point, scores), np.ones(len(point), bool)
     descent = Descent(problem, goal or _goal(problem), start, [0], movable, reach=100.0)
     return descent.run(_MOST_STEPS, lambda _: None)
+
+
+def _restarted(problem: Problem, visit: Visit, goal: Goal) -> Visit:
+    """A descent can stall on a poor estimate of curvature, which a fresh one is rid of."""
+    for _ in range(_MOST_RESTARTS):
+        before, visit = visit, descend(problem, visit.point, goal)
+        merits = [goal.merit(problem.owners, one.cost, one.slacks) for one in (before, visit)]
+        if merits[0] - merits[1] < _LEAST_GAIN:
+            break
+    return visit
 
 
 def _starts(problem: Problem, goal: Goal, seed: int) -> Floats:
@@ -65,14 +76,14 @@ def least_current(problem: Problem, seed: int) -> Visit:
         if len(ends) > 1:
             (miss, cost, _), (next_miss, next_cost, _) = ends[:2]
             if miss > 1 or (not next_miss and next_cost - cost < 0.01):
-                break
-    return ends[0][2]
+                return ends[0][2]
+    return _restarted(problem, ends[0][2], _goal(problem))
 
 
 def _stretched(problem: Problem, name: str, ignored: list[str], seed: int) -> tuple[Visit, str]:
     """The design that comes nearest to one limit, and the bound that `design` would accept."""
-    goal = _goal(problem, dict.fromkeys(ignored, _IGNORED) | {name: 1.0})
-    visit = descend(problem, _starts(problem, goal, seed)[0], goal)
+    goal = _goal(problem, dict.fromkeys(ignored, _IGNORED) | {name: _WEIGHT})
+    visit = _restarted(problem, descend(problem, _starts(problem, goal, seed)[0], goal), goal)
     limit, slack = problem.spec.limits[name], visit.slacks[0, problem.checks.index(name)]
     return visit, limit.measure.formatted(_eased(limit, problem.spec.bounds[name], slack))
 

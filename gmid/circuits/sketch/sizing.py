@@ -17,6 +17,7 @@ from gmid.table.table import Table, attributes_of, nodes_of, probe
 
 _ROUNDS = 4
 _LEAST_VDS = 0.01
+_USUAL_WIDTH = 10e-6
 
 
 class Terminals(NamedTuple):
@@ -75,7 +76,7 @@ def size(
 ) -> Sized:
     """`at` holds `L`, `temp`, and what sets the inversion: `gm_id`, `ic` or `vgs`."""
     narrowest, widest = _limits(table, "W")
-    width = np.full(np.shape(current), np.clip(10e-6, narrowest, widest))
+    width = np.full(np.shape(current), np.clip(_USUAL_WIDTH, narrowest, widest))
     nf, source = 1.0, 0.2 if terminals.source is None else terminals.source
     for _ in range(_ROUNDS):
         vds = terminals.vds if terminals.drain is None else terminals.drain - source
@@ -95,7 +96,8 @@ def size(
         vds = terminals.drain - source
     held = read["vgs"] + read["gmb_gm"] * (_bias(table, source, vds)["vsb"] - bias["vsb"])
     # While the optimiser runs, fractional copies of one finger keep the circuit smooth and legal.
-    drawn, nf = (width, nf) if whole_fingers else (np.clip(width, narrowest, widest), 1)
+    finger = np.clip(width, narrowest, widest if np.isfinite(widest) else narrowest)
+    drawn, nf = (width, nf) if whole_fingers else (finger, 1)
     point = {"L": at["L"], "temp": at["temp"], "W": drawn, "nf": nf, "vsb": source, "vds": vds}
     within_table = {
         "the narrowest width": np.log(width / narrowest) - 3e-3,
