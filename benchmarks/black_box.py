@@ -123,10 +123,10 @@ class Bench:
         self.limits, self.at = spec.limits, spec.conditions
         self._folder = folder
         self._libraries: dict[str, str] = {}
-        for corner in dict.fromkeys(self.at.corner.tolist()):
+        for corner in self.at.transistor_corners:
             origin = spec.technology.find("nmos", corner).origin
             self._libraries[corner] = f'.lib "{origin.library}" {origin.section}'
-        self._code = {"psp.osdi": spec.technology.find("nmos", self.at.corner[0]).binary.path}
+        self._code = {"psp.osdi": spec.technology.find("nmos", self.at.nominal_corner).binary.path}
 
     def scores(self, buffers: Sequence[Buffer], conditions: Sequence[int]) -> list[Score]:
         """The first of the `conditions` is nominal."""
@@ -143,8 +143,8 @@ class Bench:
     def figures(self, buffers: Sequence[Buffer], conditions: Sequence[int]) -> dict[str, Floats]:
         """By condition, and then by candidate."""
         rows = {}
-        for corner in dict.fromkeys(self.at.corner[list(conditions)].tolist()):
-            own = [index for index in conditions if self.at.corner[index] == corner]
+        for corner in self.at.take(list(conditions)).transistor_corners:
+            own = [index for index in conditions if self.at.corners_at(index).mos == corner]
             ngspice.run(self._deck(buffers, corner, own), self._code, self._folder)
             rows |= {index: self._measure(buffers, index) for index in own}
         names = rows[conditions[0]]
@@ -155,7 +155,7 @@ class Bench:
         lines += ["vdd vdd 0 dc 0", "vin inp 0 dc 0 ac 1", "vdrive drive 0 dc 0 ac -1"]
         for k, buffer in enumerate(buffers):
             lines += buffer.lines(k)
-            lines += [f"i{k} 0 ibias{k} {self.at.ibias[0]}", f"c{k} out{k} 0 {self.at.cl[0]}"]
+            lines += [f"i{k} 0 ibias{k} {self.at['ibias'][0]}", f"c{k} out{k} 0 {self.at['cl'][0]}"]
             # Their AC values open the loop, and leave its bias as it is.
             lines += [f"rloop{k} out{k} inn{k} 1", f"rdrive{k} drive inn{k} {_OPEN}"]
             guesses = {"out": 0.8, "inn": 0.8, "mirror": 0.9, "tail": 0.45, "ibias": 0.45}
@@ -182,9 +182,9 @@ class Bench:
 
     def _move_to(self, index: int) -> list[str]:
         return [
-            f"option temp={self.at.temp[index]}",
-            f"alter vdd dc = {self.at.vdd[index]}",
-            f"alter vin dc = {self.at.vcm[index]}",
+            f"option temp={self.at['temp'][index]}",
+            f"alter vdd dc = {self.at['vdd'][index]}",
+            f"alter vin dc = {self.at['vcm'][index]}",
         ]
 
     def _take(self, name: str) -> Mapping[str, Floats]:
@@ -202,7 +202,7 @@ class Bench:
         gains = np.abs([closed[f"out{k}"] for k in each])
         return {
             "current": points[:, 0, -1],  # the tail's
-            "error": np.abs([bias[f"out{k}"][0] - self.at.vcm[index] for k in each]),
+            "error": np.abs([bias[f"out{k}"][0] - self.at["vcm"][index] for k in each]),
             "offset_sigma": np.array(list(map(_offset_sigma, buffers, points))),
             "gain_at_bandwidth": gains[:, -1] / gains[:, 0],
             # The inputs move by 1 V each, in opposite ways.

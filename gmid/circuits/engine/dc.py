@@ -28,6 +28,7 @@ PAST_THE_RAILS = 0.6
 TEMPERATURE = "temp"
 
 _LEAST_GMIN = 1e-15
+_FORWARD, _MOST_STACKED = 0.6, 4  # a junction's first voltage, and how many may be in series
 _NODESET_CONDUCTANCE = 1e3
 _MOST_SOURCE_STEPS, _LEAST_SOURCE_STEP = 60, 1e-3
 
@@ -111,6 +112,8 @@ def operating_point(
     for name, level in (start or {}).items():
         if name in number:
             x[:, number[name]] = level
+    if start and not start.keys() >= {*system.structure.nodes}:
+        solver.relieve_junctions(x)
     if start is None:
         solver.from_nodesets(first := np.arange(len(system)) == 0)
         solver.from_afar(first, x)
@@ -153,6 +156,19 @@ class _Solver:
         self.converged = np.zeros(len(system), bool)
         self.middle = np.zeros_like(self.newton.state.x)
         self.middle[:, : len(system.structure.nodes)] = np.mean(self.newton.rails, axis=0)[:, None]
+        self.relieve_junctions(self.middle)
+
+    def relieve_junctions(self, x: Floats) -> None:
+        """Move a guess until no junction is far forward, from where it would take long to fall."""
+        structure = self.newton.system.structure
+        anodes, cathodes = structure.junctions.T
+        is_movable = np.zeros(structure.size + 1, bool)
+        is_movable[: len(structure.nodes)] = structure.is_free
+        down = is_movable[anodes]
+        up = is_movable[cathodes] & ~down
+        for _ in range(_MOST_STACKED if len(anodes) else 0):
+            np.minimum.at(x.T, anodes[down], x.T[cathodes[down]] + _FORWARD)
+            np.maximum.at(x.T, cathodes[up], x.T[anodes[up]] - _FORWARD)
 
     def run(
         self, rows: Flags, start: Floats, homotopy: _Homotopy, families: Indices | None = None

@@ -9,6 +9,7 @@ from gmid_kernels import entries
 from gmid_kernels.circuits.records import Damping, Equations, Iterate, Terms
 from gmid_kernels.constants import thermal_voltage
 
+_LEAST_SPAN = 1.0  # volts
 _LEAST_CONDUCTANCE = 3e-23  # from each node to ground, so that one between off devices has a pivot
 
 
@@ -26,7 +27,7 @@ class Newton:
             system.constants(), rates, holds, gmins, anchors, structure.is_free
         )
         self.rails = low, high = system.rails()
-        self.span = np.where(high > low, high - low, 1.0)
+        self._span = np.maximum(high - low, _LEAST_SPAN)
         longest, lowest, highest = np.zeros((3, len(system)))
         limited = structure.is_outer, structure.junctions
         thermal = thermal_voltage(system.devices.process.temps)
@@ -34,7 +35,7 @@ class Newton:
 
     def damp(self, longest: float, past_the_rails: float) -> None:
         """`longest` is a share of the supply, and `past_the_rails` a pin's reach in volts."""
-        self.damping.longest[:] = longest * self.span
+        self.damping.longest[:] = longest * self._span
         self.damping.lowest[:] = self.rails[0] - past_the_rails
         self.damping.highest[:] = self.rails[1] + past_the_rails
 

@@ -18,7 +18,7 @@ from gmid_kernels.circuits.records import HISTORY, SAMPLES, Course, Tolerances, 
 
 USUAL = Tolerances(of_the_move=2e-4, of_the_swing=2e-6, volts=2e-7)
 
-_LONGEST_STEP, _PAST_THE_RAILS = 0.1, 1.0  # as a share of the supply, and in supplies
+_LONGEST_STEP = 0.1  # of Newton's method, as a share of the supply
 
 
 class Waveform(NamedTuple):
@@ -53,7 +53,7 @@ def transient(
     """
     system, structure, count = point.system, point.system.structure, len(point.system)
     newton = Newton(system, system.in_motion, "transient")
-    newton.damp(_LONGEST_STEP, _PAST_THE_RAILS * float(newton.span.max()))
+    newton.damp(_LONGEST_STEP, past_the_rails=np.inf)  # as a pump or a pulse may take a node
     newton.move(slice(None), point.x)
     ends_of_held = structure.stamps.term_ends[structure.held].T
     flows = structure.factors[structure.held] * (

@@ -69,8 +69,9 @@ def on_parts(review: Review) -> Iterator[str]:
     circuit, library = review.solution.circuit, review.solution.technology.library
     corners = review.solution.at.corners_at(0)
     models = (review.solution.technology.part(part, corners) for part in circuit.kit_parts)
-    for note in dict.fromkeys(model.simulator_note for model in models if model.simulator_note):
-        yield f"{note} gmid's decks and subcircuits define it anew, with the kit's true values."
+    if notes := dict.fromkeys(model.simulator_note for model in models if model.simulator_note):
+        yield from notes
+        yield "So the decks and the subcircuit that gmid writes define such parts anew."
     if ideal := [element for element in circuit.elements if element.kind in "RC"]:
         line = (
             f"Ideal parts have no parasitics, corners, temperature drift or mismatch, and are not "
