@@ -23,7 +23,7 @@ if sys.platform != "win32":  # Windows itself refuses to remove a file that is o
 USUAL_SIZE = 2e9
 
 _PARTS = {
-    "kernels": r"[0-9a-f]{20}\.code|code\.nbc",
+    "kernels": r"[0-9a-f]{20}\.(code|checked)|code\.nbc",
     "tables": r"[\w-]*-[0-9a-f]{16}\.h5(\.partial)?",
     "osdi": r"[0-9a-f]{32}\.(osdi|[0-9a-f]{16}\.sum)",
     "devices": r"[0-9a-f]{32}\.json",

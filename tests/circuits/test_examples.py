@@ -64,7 +64,7 @@ def test_enzs_amplifiers_take_less_current(ngspice, topology, his_current):
     assert design.meets_spec
     assert theirs.figures["current"][0] + design.conditions[0]["ibias"] < 0.6 * his_current
     # 400 draws know a sigma to 3.5 %.
-    assert theirs.sigmas["offset"] < 1.1 * limits["offset_sigma"].most
+    assert theirs.sigmas["offset_sigma"] < 1.1 * limits["offset_sigma"].most
     assert theirs.sigmas["gbw"] / theirs.figures["gbw"][0] < 1.1 * limits["gbw"].spread
 
 

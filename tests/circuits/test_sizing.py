@@ -220,12 +220,12 @@ def test_an_impossible_specification_names_its_conflict_and_the_best_to_be_had(s
     assert not nearest.meets_spec
     assert_can_be_drawn(nearest)
 
-    (name,) = (name for name in nearest.limits if nearest.margins(name).min() < 0)
+    missed = [name for name in nearest.limits if nearest.margins(name).min() < 0]
     eased = {
         "gbw": nearest.figures["gbw"].min() * 0.98,
         "current": nearest.figures["current"].max() * 1.02,
     }
-    gbw, current = ({"gbw": 5e6, "current": 1e-6} | {name: eased[name]}).values()
+    gbw, current = ({"gbw": 5e6, "current": 1e-6} | {name: eased[name] for name in missed}).values()
     assert sized(
         spec(f"gbw = {{ min = {gbw} }}\ncurrent = {{ max = {current} }}", conditions)
     ).meets_spec

@@ -115,7 +115,9 @@ def _own_values(values: Values, scope: Scope, names: Collection[str]) -> dict[st
 
 def _kit_files() -> set[str]:
     kits = description.built_in().values()
-    return {name for kit in kits for name in (*kit.preamble, *(d.library for d in kit.devices))}
+    libraries = {device.library for kit in kits for device in kit.devices}
+    libraries |= {Path(part.library).name for kit in kits for part in kit.catalogue.parts}
+    return libraries | {name for kit in kits for name in kit.preamble}
 
 
 def _top(deck: Deck, wanted: str | None) -> Scope:

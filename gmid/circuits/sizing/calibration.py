@@ -15,6 +15,7 @@ _NUDGE = 0.01
 _STEEPEST = 4.0
 _WIDEST_RATIO = 2.5  # as a logarithm, for a step that never settles
 _NEAR = 0.5
+_SLOPES_HOLD = 0.25  # this far, in any coordinate
 
 
 def renew(
@@ -88,12 +89,16 @@ def _correct_steps(
         change = offsets - (problem.steps[name].at(point[None])[0] if name in problem.steps else 0)
         slacks = _slacks(problem, visit, name) + (change if measure.better == "more" else -change)
         worst = 0 if is_minimised else int(np.argmin(np.where(among, slacks, 9)))
+        last = problem.steps.get(name)
+        if last and last.slopes.any() and np.abs(point - last.sloped_at).max() < _SLOPES_HOLD:
+            problem.steps[name] = last._replace(offsets=offsets, about=point)
+            continue
         if len(beside) and (is_minimised or slacks[worst] < _NEAR):
             if worst not in by_condition:
                 by_condition[worst] = _step_ratios(problem, beside, [worst], visit, measures)
             rises = by_condition[worst][name] - offsets[worst]
             slopes[movable] = (rises / nudges).clip(-_STEEPEST, _STEEPEST)
-        problem.steps[name] = StepCorrection(offsets, slopes, point)
+        problem.steps[name] = StepCorrection(offsets, slopes, point, point)
 
 
 def tighten(

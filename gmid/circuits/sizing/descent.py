@@ -6,7 +6,6 @@ in each transistor's IC, L and current, in which the figures are nearly independ
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -15,7 +14,6 @@ from numpy.typing import NDArray
 from scipy.linalg import cholesky, inv
 from scipy.optimize import minimize
 
-from gmid import runtime
 from gmid.arguments import Floats
 from gmid.circuits.engine import dc
 from gmid.circuits.sizing.problem import Nodes, Scores
@@ -26,8 +24,8 @@ _STRIDE = 1.5  # SLSQP's first step is as long as the gradient, times the square
 _PATIENCE, _GAIN = 3, 3e-3  # it stops when so many steps have gained less than this
 _TOLERANCE = 0.001  # SLSQP nears a limit from outside, and the guard covers this much
 _CAPPED_PRICE = 2.0
+_FEW_ROWS = 150
 _UNUSABLE, _OUT_OF_REACH = 1e3, 2.5
-_ROWS_IN_A_BATCH = 100  # whatever the number of cores, so that it cannot change a design
 
 
 class Scorer(Protocol):
@@ -108,8 +106,8 @@ def slopes(
     return probed and probed[1]
 
 
-def _batches(conditions: Sequence[int], movable: NDArray[np.bool_]) -> int:
-    return max(round((1 + np.count_nonzero(movable)) * len(conditions) / _ROWS_IN_A_BATCH), 1)
+def _is_small(conditions: Sequence[int], movable: NDArray[np.bool_]) -> bool:
+    return bool((1 + np.count_nonzero(movable)) * len(conditions) < _FEW_ROWS)
 
 
 def _probe(
@@ -127,23 +125,16 @@ def _probe(
     space = problem.space
     nudges = np.where(space.high - point < 2 * _NUDGE, -_NUDGE, _NUDGE)[movable]
     points = np.vstack([point, point + np.eye(len(space))[movable] * nudges[:, None]])
-
-    def score(first: int, stop: int) -> Scores | None:
-        effort = dc.nudged(np.tile(np.arange(len(conditions)), stop - first), tolerance)
-        return problem.score(points[first:stop], conditions, start, effort=effort)
-
-    parts = runtime.spread(
-        score, len(points), math.ceil(len(points) / _batches(conditions, movable))
-    )
-    if len(scored := [part for part in parts if part is not None]) < len(parts):
+    effort = dc.nudged(np.tile(np.arange(len(conditions)), len(points)), tolerance)
+    if (scores := problem.score(points, conditions, start, effort=effort)) is None:
         return None
-    usable = np.concatenate([part.converged.all(axis=1) for part in scored])[1:]
+    usable = scores.converged.all(axis=1)[1:]
 
     def by_nudge(name: str) -> Floats:
-        flat = np.concatenate([getattr(part, name) for part in scored]).reshape(len(points), -1)
+        flat = getattr(scores, name).reshape(len(points), -1)
         return np.where(usable, (flat[1:] - flat[0]).T / nudges, 0.0).clip(-100, 100)
 
-    return scored[0], Slopes(by_nudge("cost")[0], by_nudge("slacks"), by_nudge("terms"))
+    return scores, Slopes(by_nudge("cost")[0], by_nudge("slacks"), by_nudge("terms"))
 
 
 def designers_axes(terms: Floats) -> Floats:
@@ -192,7 +183,7 @@ class Descent:
         point = point.clip(space.low, space.high)
         problem, conditions, start = self._problem, self._conditions, self._anchor.nodes
         # A first trial is mostly taken, and a small batch costs little more than one design.
-        if self._is_first_trial and _batches(conditions, self._movable) == 1:
+        if self._is_first_trial and _is_small(conditions, self._movable):
             probed = _probe(problem, point, conditions, self._movable, start, dc.HASTY.tolerance)
             scores, self._ahead = probed and probed[0], {steps: probed[1]} if probed else {}
         else:

@@ -5,11 +5,12 @@ A slack is negative where a check is missed. All are scaled alike: 0.01 is about
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from gmid import runtime
 from gmid.arguments import Floats
 from gmid.circuits.devices.group import Flags
 from gmid.circuits.engine import dc
@@ -35,6 +36,7 @@ MISSING, AMPLE = -3.0, 3.0
 LEAST_DAMPING = 0.02
 
 _STEP_GUARD = 0.02
+_TRANSISTORS_IN_A_BATCH = 2000  # whatever the number of cores, so that it cannot change a design
 _HEADROOM, _DAMPING, _WELL_DAMPED = 0.05, 0.3, 0.42
 _OF_COPIES, _EACH_COPY = 0.003, 0.001  # what e times as many units cost, and one more
 
@@ -68,6 +70,8 @@ class StepCorrection(NamedTuple):
     """By condition."""
     slopes: Floats
     about: Floats
+    sloped_at: Floats
+    """The point at which the slopes were taken."""
 
     def at(self, points: Floats) -> Floats:
         return np.asarray(self.offsets + ((points - self.about) @ self.slopes)[:, None])
@@ -159,13 +163,53 @@ class Problem(ABC):
         *,
         effort: dc.Effort = dc.HASTY,
     ) -> Scores | None:
-        """None if a model refuses any of them."""
+        """None if a model refuses any of them.
+
+        A large batch is split by its conditions, so that each part has few corners to set up.
+        """
+        instances = len(points) * len(conditions) * len(self.spec.circuit.transistors)
+        count = min(2 * round(instances / (2 * _TRANSISTORS_IN_A_BATCH)), len(conditions))
+        if count < 2:
+            return self._score(points, conditions, start, effort)
+        corners = self.spec.conditions.corner_of_row[conditions]
+        order = np.argsort(
+            (corners - corners[0]) % len(self.spec.conditions.corners), kind="stable"
+        )
+        groups = np.array_split(order, count)
+
+        def work(number: int, _: int) -> Scores | None:
+            group = groups[number]
+            near = start and {
+                node: np.resize(levels, len(order))[group] for node, levels in start.items()
+            }
+            families = (
+                None if effort.families is None else np.tile(np.arange(len(group)), len(points))
+            )
+            return self._score(
+                points, [conditions[k] for k in group], near, effort._replace(families=families)
+            )
+
+        if len(parts := [part for part in runtime.spread(work, count, 1) if part]) < count:
+            return None
+
+        def joined(arrays: Iterable[Any]) -> Any:
+            return np.concatenate(list(arrays), axis=1)[:, order.argsort()]
+
+        return parts[0]._replace(
+            slacks=joined(part.slacks for part in parts),
+            converged=joined(part.converged for part in parts),
+            nodes={node: joined(part.nodes[node] for part in parts) for node in parts[0].nodes},
+        )
+
+    def _score(
+        self, points: Floats, conditions: Sequence[int], start: Nodes | None, effort: dc.Effort
+    ) -> Scores | None:
         with np.errstate(all="ignore"):
             try:
                 solution = self.solve(points, conditions, start, effort=effort)
             except InputError:
                 return None
-            if not solution.converged.any():
+            if conditions[0] == 0 and not solution.converged.any():
                 return None
             return self._scored(points, conditions, solution)
 
@@ -174,7 +218,7 @@ class Problem(ABC):
         saturated = solution.needs_saturation
         solution.needs_saturation = self.saturated or saturated
         if not any(limit.measure.is_sigma for limit in spec.limits.values()):
-            solution.with_mismatch = np.equal(rows, 0)
+            solution.with_mismatch = np.equal(rows, conditions[0])
         solution.with_noise = any(measure.is_noise for measure in spec.measures)
         figures = {measure.name: solution[measure.name] for measure in spec.measures}
         for name, correction in self.steps.items():
@@ -204,11 +248,13 @@ class Problem(ABC):
             -30, AMPLE
         )
         slacks = np.where(np.isnan(slacks), MISSING, slacks).reshape(*shape, -1)
-        slacks[:, 1:, [owner in self.fixed for owner in self.owners]] = AMPLE
+        slacks[:, np.not_equal(conditions, 0)[:, None] & [o in self.fixed for o in self.owners]] = (
+            AMPLE
+        )
 
         # Fewer units are better. Hundreds of them are a burden to lay out, and to simulate.
         counts, minimised = points[:, self.space.whole], figures[spec.minimise.name]
-        cost = self.cost(solution, minimised)[:: shape[1]]
+        cost = self.cost(solution, minimised)[:: shape[1]] if conditions[0] == 0 else 0.0
         cost = cost + (_OF_COPIES * counts + _EACH_COPY * np.exp(counts)).sum(axis=-1)
         converged = solution.converged.reshape(shape) & np.isfinite(cost)[:, None]
         nodes = {node: levels.reshape(shape) for node, levels in solution.levels.items()}

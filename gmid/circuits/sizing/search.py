@@ -25,7 +25,7 @@ TOLERANCE = 0.003
 
 _MOST_ROUNDS, _MOST_STEPS, _MOST_ADDED = 14, 20, 4
 _SETTLED = 0.01  # a round that gains less than this is the last
-_REACH, _LEAST_REACH = 2.0, 0.01  # of a descent, in each coordinate
+_REACH, _REPAIR_REACH, _LEAST_REACH = 2.0, 0.2, 0.01  # of a descent, in each coordinate
 _MOST_IDLE = 3  # rounds that find nothing better, once the limits are met
 _COST_HEEDED, _RULES_HEEDED = 0.02, 0.1  # so that they still settle ties
 _BINDS = 0.03
@@ -262,7 +262,7 @@ class Search:
         numbers = np.flatnonzero(chosen).tolist()
         choices = {k: layout.whole_choices(space.names[k], values) for k in numbers}
         self.survey(self._choose(choices, goal, reach))
-        self.movable[chosen], self._reach = False, max(self._reach, 0.5)
+        self.movable[chosen], self._reach = False, _REPAIR_REACH  # it is near its best already
         self.converge(
             "Rounding the ratios", 2 if (self.movable & space.whole).any() else 6, is_surveyed=True
         )

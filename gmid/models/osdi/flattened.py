@@ -134,7 +134,13 @@ class Flattened:
         values = iter(self.program.run(steps, inputs))
         for number, (branch, limits) in enumerate(zip(self.branches, self._limits, strict=True)):
             when, length, finger = next(values) != 0, next(values), next(values)
-            if np.any(when):
+            if len(branch.bins) == 1 and self.is_unlimited:
+                branches, bins = (
+                    np.where(when, number, branches),
+                    np.where(when, branch.bins[0], bins),
+                )
+                taken += when
+            elif np.any(when):
                 sizes = np.empty((2, count, 1))
                 sizes[0, :, 0], sizes[1, :, 0] = length, finger
                 found = (_bin_of if count < _MANY else _bin_by_cells)(sizes, limits)

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +25,9 @@ from gmid_kernels.osdi_lanes.layout import Description
 
 Sampler = Callable[[int, int], Sample]
 """Takes a count and a seed."""
+
+_LINKED: dict[Path, Code] = {}
+"""Corners mostly share their code, which need be linked only once."""
 
 _TRACED, _CHECKED, _CHECKED_IN_A_BIN = 3000, 400, 6
 # Of the checked points: for its own code, and for code that was traced on another card.
@@ -78,8 +82,9 @@ class Preparation:
             return None
         key, values, rows = parts
         code, numbers = self._code(key.decode()), np.frombuffer(rows, np.int64).copy()
-        if not (code.path and cache.read(code.path)):
+        if (path := code.path) is None or not (path in _LINKED or cache.read(path)):
             return None
+        code = _LINKED.setdefault(path, code)
         return Program.of(
             code, np.frombuffer(values).reshape(numbers.max() + 1, -1).copy(), numbers
         )

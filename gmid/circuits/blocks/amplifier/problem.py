@@ -10,12 +10,15 @@ from gmid.arguments import Floats
 from gmid.circuits.blocks.amplifier import objective, pins, rules, steps
 from gmid.circuits.blocks.amplifier.solution import AmplifierSolution
 from gmid.circuits.blocks.amplifier.spec_file import Specification
-from gmid.circuits.engine import dc
+from gmid.circuits.engine import dc, transient
 from gmid.circuits.measures import edges
 from gmid.circuits.sizing.problem import Problem, Rule
 from gmid.errors import InputError
 
 _PER_DECADE = 5
+_ROUGHLY = transient.USUAL._replace(
+    of_the_move=1e-3, of_the_swing=1e-5
+)  # far inside a step's guard
 
 
 class AmplifierProblem(Problem):
@@ -47,7 +50,7 @@ class AmplifierProblem(Problem):
 
     def transient_figures(self, solution: Any) -> dict[str, Floats]:
         limit, tolerance = self.spec.limits.get("settling_time"), self.spec.setup.tolerance
-        stepped = steps.simulate(solution, steps.windows(solution))
+        stepped = steps.simulate(solution, steps.windows(solution), _ROUGHLY)
         return steps.figures(
             [edges.tamed(s, limit.most if limit else np.inf, tolerance) for s in stepped]
         )

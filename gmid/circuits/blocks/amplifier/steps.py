@@ -16,6 +16,7 @@ from gmid.circuits.measures import edges
 from gmid.circuits.measures.edges import RISE, Step
 from gmid.circuits.study.bench import Bench
 from gmid.circuits.study.conditions import Conditions
+from gmid_kernels.circuits.records import Tolerances
 
 _RAIL = 0.02  # of the supply
 _DECIMALS = 12  # of a volt, so that rounding cannot part levels that are meant to be equal
@@ -72,7 +73,9 @@ def figures(steps: Sequence[Step]) -> dict[str, Floats]:
     return {"slew_rate": slew_rates, "settling_time": settling_times}
 
 
-def simulate(solution: AmplifierSolution, windows: Floats) -> list[Step]:
+def simulate(
+    solution: AmplifierSolution, windows: Floats, usual: Tolerances = transient.USUAL
+) -> list[Step]:
     """In gmid's own transient. Both figures are NaN where it, or its bias, does not converge."""
     setup, first = solution.setup, dict[tuple[float, ...], int]()
     assert setup.step is not None
@@ -90,8 +93,8 @@ def simulate(solution: AmplifierSolution, windows: Floats) -> list[Step]:
             bench, rest = at_rest(solution, foot, rows)
             pulse = transient.Waveform(np.outer(windows[rows], _CORNERS), height * _LEVELS)
             how = {bench.signal_source: pulse}, 2 * windows[rows], list(bench.output)
-            finer = min(transient.USUAL.of_the_swing, _OF_THE_BAND * setup.tolerance)
-            tolerances = transient.USUAL._replace(of_the_swing=finer)
+            finer = min(usual.of_the_swing, _OF_THE_BAND * setup.tolerance)
+            tolerances = usual._replace(of_the_swing=finer)
             results = transient.transient(rest, *how, tolerances=tolerances, most_steps=_MOST_STEPS)
             for row, (times, levels, _) in zip(rows.tolist(), results, strict=True):
                 output = np.sum([k * levels[node] for node, k in bench.output.items()], axis=0)
