@@ -24,7 +24,7 @@ _STRIDE = 1.5  # SLSQP's first step is as long as the gradient, times the square
 _PATIENCE, _GAIN = 3, 3e-3  # it stops when so many steps have gained less than this
 _TOLERANCE = 0.001  # SLSQP nears a limit from outside, and the guard covers this much
 _CAPPED_PRICE = 2.0
-_FEW_ROWS = 150
+_FEW_ROWS = 200
 _UNUSABLE, _OUT_OF_REACH = 1e3, 2.5
 
 
@@ -128,7 +128,7 @@ def _probe(
     effort = dc.nudged(np.tile(np.arange(len(conditions)), len(points)), tolerance)
     if (scores := problem.score(points, conditions, start, effort=effort)) is None:
         return None
-    usable = scores.converged.all(axis=1)[1:]
+    usable = np.asarray(scores.converged[1:].all(axis=1))
 
     def by_nudge(name: str) -> Floats:
         flat = getattr(scores, name).reshape(len(points), -1)
@@ -169,7 +169,7 @@ class Descent:
         self._axes = np.eye(movable.sum())
         self._visit = functools.lru_cache(maxsize=2)(self._evaluate)
         self._slopes = functools.lru_cache(maxsize=2)(self._differentiate)
-        self.converged, self._is_first_trial = True, True
+        self.converged, self._looks_ahead, self._trials = True, True, 0
         self._ahead: dict[tuple[float, ...], Slopes] = {}
 
     def _merit(self, visit: Visit) -> float:
@@ -182,13 +182,13 @@ class Descent:
         point[self._movable] += self._axes @ steps
         point = point.clip(space.low, space.high)
         problem, conditions, start = self._problem, self._conditions, self._anchor.nodes
-        # A first trial is mostly taken, and a small batch costs little more than one design.
-        if self._is_first_trial and _is_small(conditions, self._movable):
+        # Once a first trial is taken, the next mostly is too, so its slopes come with it.
+        if self._looks_ahead and _is_small(conditions, self._movable):
             probed = _probe(problem, point, conditions, self._movable, start, dc.HASTY.tolerance)
             scores, self._ahead = probed and probed[0], {steps: probed[1]} if probed else {}
         else:
             scores = problem.score(point[None], conditions, start)
-        self._is_first_trial = False
+        self._looks_ahead, self._trials = False, self._trials + 1
         if scores is None or not scores.converged[0].all():
             return None
         visit = Visit.of(point, scores)
@@ -198,7 +198,7 @@ class Descent:
     def _differentiate(self, steps: tuple[float, ...]) -> Slopes:
         if (visit := self._visit(steps)) is None:
             raise _Stalled
-        self._anchor, self._is_first_trial = visit, True
+        self._anchor, self._looks_ahead, self._trials = visit, self._trials <= 1, 0
         own = self._goal.fair.merit(self._problem.owners, visit.cost, visit.slacks)
         self._merits.append((own, self._merit(self.best)))
         if self._has_stalled():

@@ -33,6 +33,8 @@ SATURATION = Measure(
     span=HEADROOM_SPAN,
 )
 
+_INSTANCES_AT_A_TIME = 5000  # each takes a kilobyte for each of its random variables
+
 
 class Solution(ABC, Generic[SetupT]):
     """Its arrays are by condition."""
@@ -211,7 +213,10 @@ class Solution(ABC, Generic[SetupT]):
 
     @functools.cached_property
     def _sigma_currents(self) -> Floats:
-        return self.devices.sigma_currents(np.flatnonzero(self.with_mismatch), self.families)
+        rows = np.flatnonzero(self.with_mismatch)
+        count = min(-(-len(rows) * len(self.devices.instances) // _INSTANCES_AT_A_TIME), len(rows))
+        parts = np.array_split(rows, count)
+        return np.concatenate([self.devices.sigma_currents(part, self.families) for part in parts])
 
     def variances(self, swept: ac.Sweep) -> Floats:
         """Of a sweep's first output by mismatch, at its first frequency, and by instance.
