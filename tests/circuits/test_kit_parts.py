@@ -55,7 +55,9 @@ def test_a_netlist_with_them_agrees_with_ngspice_at_their_corners(spec, ngspice)
     parts, gates = analysis.to_dict()["parts"], 2 * 15 + 2 * 2.6 * 0.73 + 8 + 20 + 48 + 4
     assert parts["XCc"]["value"] == pytest.approx(2 * 17**2 * 2e-15, rel=0.03, abs=0)
     assert analysis.figures["area"][0] == pytest.approx(1e-12 * (gates + 8 + 578), rel=1e-9, abs=0)
-    assert "Ideal parts" not in repr(analysis)
+    report = repr(analysis)
+    assert "Ideal parts" not in report
+    assert re.search("no mismatch to .*ppolyf_u_1k.*mim_2p0fF", report)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,9 @@ def on_models(review: Review) -> Iterator[str]:
 def on_parts(review: Review) -> Iterator[str]:
     circuit, library = review.solution.circuit, review.solution.technology.library
     corners = review.solution.at.corners_at(0)
-    models = (review.solution.technology.part(part, corners) for part in circuit.kit_parts)
+    models = [review.solution.technology.part(part, corners) for part in circuit.kit_parts]
+    if exact := dict.fromkeys(model.name for model in models if not model.random_variables):
+        yield f"The kit gives no mismatch to {listed(exact)}, so every σ leaves that out."
     if notes := dict.fromkeys(model.simulator_note for model in models if model.simulator_note):
         yield from notes
         yield "So the decks and the subcircuit that gmid writes define such parts anew."
