@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gmid.arguments import Floats
+from gmid.errors import InputError
 from gmid.units import engineering
 
 SYMMETRIC = 200.0
@@ -59,6 +60,10 @@ class Measure(NamedTuple):
         if self.goes_by_ratios:
             return np.asarray(self.stiffness * np.log(np.maximum(value, 1e-30)))
         return np.asarray(value / (self.span or SPANS[self.unit]))
+
+    def lacking(self) -> InputError:
+        """The error for a limit on it, in a circuit that does not have it."""
+        return InputError(f"The limit on {self.name} needs {self.needs}.")
 
     def worst(self, values: Floats) -> int:
         if self.better == "nominal":

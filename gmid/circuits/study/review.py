@@ -14,7 +14,7 @@ from gmid.circuits.measures.limits import Limit
 from gmid.circuits.measures.measure import moved_rejection_sigma
 from gmid.circuits.study import doubts, mismatch
 from gmid.circuits.study.solution import Solution
-from gmid.errors import InputError, warn
+from gmid.errors import warn
 from gmid.models.point import OperatingPoint
 from gmid.table.table import Table
 
@@ -51,7 +51,7 @@ class Review(ABC):
         self.figures = {name: values for name, values in figures.items() if values is not None}
         """Each figure at each of the `conditions`, in SI units."""
         for name in (name for name in limits if name not in self.figures):
-            raise InputError(f"The limit on {name} needs {self.measures[name].needs}.")
+            raise self.measures[name].lacking()
         poles = solution.critical_poles
         self.oscillations = np.where(poles.real > 0, np.abs(poles), np.nan)
         """The frequency of the fastest growing pole at each condition, or NaN if none grows."""

@@ -20,7 +20,7 @@ from gmid.circuits.netlist.technology import Source, Technology
 from gmid.circuits.study.bench import Bench
 from gmid.circuits.study.conditions import Conditions
 from gmid.circuits.study.specification import SetupT
-from gmid.errors import InputError, OutOfRangeError
+from gmid.errors import OutOfRangeError
 from gmid.text import printable
 from gmid.units import engineering
 
@@ -116,7 +116,7 @@ class Solution(ABC, Generic[SetupT]):
 
     def __getitem__(self, name: str) -> Floats:
         if (values := self.figure(name)) is None:
-            raise InputError(f"The limit on {name} needs {self.measures[name].needs}.")
+            raise self.measures[name].lacking()
         return values
 
     def moved(self, rows: Any, **how: Any) -> Self:
