@@ -220,12 +220,12 @@ def test_an_impossible_specification_names_its_conflict_and_the_best_to_be_had(s
     assert not nearest.meets_spec
     assert_can_be_drawn(nearest)
 
-    missed = [name for name in nearest.limits if nearest.margins(name).min() < 0]
+    (name,) = (name for name in nearest.limits if nearest.margins(name).min() < 0)
     eased = {
         "gbw": nearest.figures["gbw"].min() * 0.98,
         "current": nearest.figures["current"].max() * 1.02,
     }
-    gbw, current = ({"gbw": 5e6, "current": 1e-6} | {name: eased[name] for name in missed}).values()
+    gbw, current = ({"gbw": 5e6, "current": 1e-6} | {name: eased[name]}).values()
     assert sized(
         spec(f"gbw = {{ min = {gbw} }}\ncurrent = {{ max = {current} }}", conditions)
     ).meets_spec
@@ -363,3 +363,12 @@ def test_the_input_pair_is_fast_enough_for_a_quasi_static_model(spec, kits):
     design = sized(spec('gain_db = { min = 30 }\ngbw = { min = "10M" }', conditions, head))
     pair = design.devices["M2"]
     assert pair.gm / (2 * np.pi * abs(pair.cdg)) > 4.9 * design.figures["gbw"][0]
+
+
+def test_settling_cannot_be_minimised_without_a_loop(tmp_path):
+    (path := tmp_path / "spec.toml").write_text(
+        'topology = "ota5t"\ntech = "generic180"\nminimise = "settling_time"\n'
+        'unity_gain_stable = false\nconditions = { vdd = 1.8, cl = "1p" }\n'
+    )
+    with pytest.raises(gmid.GmidError, match="settling_time needs feedback"):
+        size(path, progress=False)

@@ -238,6 +238,10 @@ class Search:
     def round_counts(self, *, finely: bool) -> None:
         """The other parameters then make up for it. Where they cannot, the counts move again."""
         space, missed = self.problem.space, self.missed
+        if missed:  # at equal prices, a limit that is met would be traded for one that is not
+            met = self.problem.spec.limits.keys() - {*missed}
+            prices = {n: price * (2 if n in met else 1) for n, price in self.goal.prices.items()}
+            self.goal = self.goal._replace(prices=prices)
         counts = self.movable & space.whole
         point = self.subdivided(finely=finely)
         has_moved, self.visit = (point != self.visit.point).any(), self.visit._replace(point=point)

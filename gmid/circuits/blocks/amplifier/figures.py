@@ -195,7 +195,7 @@ def slew_rate(r: Responses) -> Any:
 @_figure("settling time", "s", "less", floor=0.0, options=("step", "tolerance"), is_transient=True)
 def settling_time(r: Responses) -> Any:
     """An estimate: slewing, and then an exponential. Unlike a real one, it has no kinks."""
-    if (solution := r.solution) is None or (step := r.setup.step) is None:
+    if (solution := r.solution) is None or (step := r.setup.step) is None or not r.setup.has_loop:
         return None
     rate, slew = 2 * np.pi * solution["bandwidth" if r.is_closed else "gbw"], solution["slew_rate"]
     tail = step / np.hypot(1, step * rate / slew)
